@@ -1,0 +1,113 @@
+"""Stating a problem: a plain numpy function from variables to matrices that must be negative."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from rdvlib._checks import Array
+
+Inequalities = Callable[..., Mapping[str, Any]]
+
+
+def sym(matrix: Array) -> Array:
+    """M + Mᵀ."""
+    return matrix + matrix.T
+
+
+def blocks(*rows: Sequence[Any]) -> Array:
+    """A symmetric matrix from its upper triangle. Each row starts on the diagonal.
+
+    Zero stands for a zero block of any shape, and so do blocks missing from the end of a row.
+
+    >>> blocks([-1.0, np.array([[2.0, 3.0]])], [-np.eye(2)]).tolist()
+    [[-1.0, 2.0, 3.0], [2.0, -1.0, -0.0], [3.0, -0.0, -1.0]]
+    """
+    edges = np.cumsum([0, *(len(np.atleast_2d(row[0])) for row in rows)])
+    matrix = np.zeros((edges[-1], edges[-1]))
+    for i, row in enumerate(rows):
+        for j, block in enumerate(row, i):
+            across, down = slice(*edges[j : j + 2]), slice(*edges[i : i + 2])
+            matrix[down, across] = block
+            if j > i:
+                matrix[across, down] = matrix[down, across].T
+    return matrix
+
+
+@dataclass(frozen=True, eq=False)
+class Variable:
+    """An unknown, with a rough `guess` of its size. Entries outside `pattern` are held at zero."""
+
+    guess: Any
+    pattern: Any = True
+    symmetric: bool = False
+
+
+def symmetric(guess: Any, pattern: Any = True) -> Variable:
+    """A symmetric matrix variable."""
+    return Variable(guess, pattern, symmetric=True)
+
+
+class Problem:
+    """The inequalities as pieces F0 + Σ x_k F_k < 0, in one vector x of all the unknowns."""
+
+    def __init__(self, inequalities: Inequalities, variables: Mapping[str, Any]) -> None:
+        self.inequalities = inequalities
+        self.variables = {
+            name: value if isinstance(value, Variable) else Variable(value)
+            for name, value in variables.items()
+        }
+        self.free = {}
+        for name, variable in self.variables.items():
+            free = np.broadcast_to(variable.pattern, np.shape(variable.guess))
+            self.free[name] = np.triu(free) if variable.symmetric else free
+        self.guess = self.pack({name: v.guess for name, v in self.variables.items()})
+        constant = self.evaluate(0 * self.guess)
+        # So large a probe swamps the constant term, which then costs the slopes no digits.
+        probe = 2.0**200
+        probes = [self.evaluate(probe * unit) for unit in np.eye(len(self.guess))]
+        self.pieces: list[Array] = []
+        for name, F0 in constant.items():
+            terms = np.array([F0, *((matrices[name] - F0) / probe for matrices in probes)])
+            # Motions that do not couple give independent pieces, which solve much faster.
+            count, labels = connected_components((terms != 0).any(axis=0), directed=False)
+            self.pieces += [terms[:, labels == i][:, :, labels == i] for i in range(count)]
+
+    def without(self, name: str) -> "Problem":
+        """The problem as the scalar `name` grows without limit, so that its rows drop out."""
+        rest = {key: variable for key, variable in self.variables.items() if key != name}
+        zeros = self.unpack(0 * self.guess)
+        low, high = (self.inequalities(**zeros | {name: value}) for value in (0.0, 2.0**200))
+        kept = {key: np.diag(np.atleast_2d(high[key] == low[key])) for key in low}
+
+        def inequalities(**values: Any) -> dict[str, Array]:
+            matrices = self.inequalities(**values, **{name: 0.0})
+            return {
+                key: np.atleast_2d(matrices[key])[np.ix_(rows, rows)]
+                for key, rows in kept.items()
+                if rows.any()
+            }
+
+        return Problem(inequalities, rest)
+
+    def pack(self, values: Mapping[str, Any]) -> Array:
+        return np.concatenate(
+            [np.asarray(values[name], float)[free] for name, free in self.free.items()]
+        )
+
+    def unpack(self, x: Array) -> dict[str, Any]:
+        values, used = {}, 0
+        for name, free in self.free.items():
+            value = np.zeros(free.shape)
+            value[free] = x[used : used + free.sum()]
+            used += free.sum()
+            if self.variables[name].symmetric:
+                value = value + np.triu(value, 1).T
+            values[name] = value if value.ndim else float(value)
+        return values
+
+    def evaluate(self, x: Array) -> dict[str, Array]:
+        matrices = self.inequalities(**self.unpack(x))
+        return {name: np.atleast_2d(matrix).astype(float) for name, matrix in matrices.items()}

@@ -1,0 +1,84 @@
+"""The baseline: a linear quadratic regulator on the Clohessy-Wiltshire model."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.linalg import solve_continuous_are
+
+from rdvlib import _checks as check
+from rdvlib._checks import Array
+from rdvlib.methods.certificate import initial_errors, inverse, thrust_on
+from rdvlib.methods.feedback import StateFeedback
+from rdvlib.motion.linear import cw_model
+from rdvlib.motion.orbit import Orbit
+from rdvlib.simulation.conditions import Chaser
+
+
+def design(
+    orbit: Orbit,
+    chaser: Chaser,
+    initial_error: ArrayLike,
+    *,
+    reference: Any = None,
+    state_weight: Any = 1,
+    thrust_weight: Any = None,
+) -> StateFeedback:
+    """The gain that minimises the integral of eᵀQe + uᵀRu, with e in m and m/s and u in N.
+
+    It has no certificate. Without a `thrust_weight`, R is the smallest multiple of the identity,
+    from 1 upward, at which the Riccati ellipsoid through `initial_error` keeps to the thrust
+    limits. `reference` is a `Reference` or a hold point, and is fed forward.
+
+    >>> controller = design(rdv.Orbit(7e6, 0), rdv.Chaser(100, 10), [1, 0, 0, 0, 0, 0])
+    >>> controller.gain[2].round(2).tolist()
+    [0.0, 0.0, 1.0, 0.0, 0.0, 14.18]
+    """
+    A, B = cw_model(orbit.mean_motion, chaser.mass)
+    Q, starts = check.weight("state_weight", state_weight, 6), initial_errors(initial_error)
+    if thrust_weight is None:
+        thrust_weight = gentle(A, B, Q, np.eye(3), starts, chaser.max_thrust).thrust_weight
+    R = check.weight("thrust_weight", thrust_weight, 3)
+    return StateFeedback(regulator(A, B, Q, R)[0], reference, chaser.mass, Q, R)
+
+
+def regulator(A: Array, B: Array, Q: Array, R: Array) -> tuple[Array, Array]:
+    """The gain K of u = -K x, and the cost matrix P."""
+    # With the weights folded into the input, scipy can balance the problem by itself.
+    size = np.diag(Q).max()
+    root = np.linalg.cholesky(inverse(R / size))
+    P = size * solve_continuous_are(A, B @ root, Q / size, np.eye(len(R)))
+    return np.linalg.solve(R, B.T @ P), P
+
+
+class Gentle(NamedTuple):
+    """A regulator that keeps to the thrust limits. The LMI designs take their scales from it."""
+
+    gain: Array
+    ellipsoid: Array
+    thrust_weight: Array
+    cost: float
+    rate: float
+
+
+def gentle(
+    A: Array, B: Array, Q: Array, R: Array, starts: Array, max_thrust: Array, fastest: float = np.inf
+) -> Gentle:
+    """Double R until the thrust fits its limits, and no pole is above `fastest` rad/s."""
+    found = None
+    for _ in range(120):
+        try:
+            K, P = regulator(A, B, Q, R)
+        except (np.linalg.LinAlgError, ValueError):
+            if found:
+                break
+        else:
+            cost = float(((starts @ P) * starts).sum(axis=1).max())
+            rate = float(np.abs(np.linalg.eigvals(A - B @ K)).max())
+            found = Gentle(K, P / cost, R, cost, rate)
+            if (thrust_on(P / cost, K) <= max_thrust).all() and rate <= fastest:
+                break
+        R = 2 * R
+    if not found:
+        raise ValueError("state_weight and thrust_weight are too far apart to compute a gain")
+    return found

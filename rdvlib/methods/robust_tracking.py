@@ -1,0 +1,159 @@
+"""Robust guaranteed-cost tracking with thrust limits: Wan, Liu and Karimi (2013)."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rdvlib import _checks as check
+from rdvlib import lmi
+from rdvlib._checks import Array
+from rdvlib.lmi import blocks, sym
+from rdvlib.methods import lqr
+from rdvlib.methods.certificate import Certificate, initial_errors, inverse, thrust_on
+from rdvlib.methods.feedback import StateFeedback, reserved_thrust, thrust_left
+from rdvlib.motion.linear import cw_model
+from rdvlib.motion.orbit import Orbit
+from rdvlib.motion.uncertainty import eccentricity_factors
+from rdvlib.simulation.conditions import Chaser
+from rdvlib.simulation.reference import as_reference
+from rdvlib.tables import as_text
+
+__all__ = ["StateFeedback", "certify", "design", "theorem"]
+
+
+def theorem(
+    model: tuple[Array, Array, Array, Array],
+    weights: tuple[Array, Array],
+    starts: Array,
+    max_thrust: Array,
+    X: Array,
+    Y: Array,
+    epsilon: float,
+    rho: float,
+) -> dict[str, Array]:
+    """Theorem 3, with X, Y and ε multiplied by ρ. Each matrix must be negative definite."""
+    (A, B, E1, E2), (Q, R) = model, weights
+    psi = sym(A @ X - B @ Y) + epsilon * E1 @ E1.T
+    matrices = {
+        "decay (17)": blocks(
+            [psi, X @ E2.T, Y.T, X],
+            [-epsilon * np.eye(6)],
+            [-rho * inverse(R)],
+            [-rho * inverse(Q)],
+        )
+    }
+    for axis, row, limit in zip("xyz", Y, max_thrust, strict=True):
+        matrices[f"thrust {axis} (18)"] = blocks([-(limit**2), row[None]], [-X])
+    for number, start in enumerate(starts, 1):
+        matrices[f"start {number} (19)"] = blocks([-1, start[None]], [-X])
+    return matrices
+
+
+def design(
+    orbit: Orbit,
+    chaser: Chaser,
+    initial_error: ArrayLike,
+    *,
+    reference: Any = None,
+    feed_forward: bool = True,
+    state_weight: Any = 1,
+    thrust_weight: Any = 1,
+    cost_bound: float | None = None,
+) -> StateFeedback:
+    """Solve problem (38): the gain K of u = u_ff - K (x - x_r) with the least guaranteed cost.
+
+    The cost is the integral of eᵀQe + uᵀRu, with the error e in m and m/s and the feedback u in N.
+
+    Args:
+        initial_error: The Hill state minus the reference at t = 0, or several such rows.
+        reference: A `Reference`, a hold point (m), or None for the target itself.
+        feed_forward: Add the thrust u_ff that the reference needs, and reserve it from the
+            limits. False gives the paper's law, whose guarantee holds only for x_r = 0.
+        state_weight: Q, as a matrix, its diagonal or one number; `thrust_weight` is R.
+        cost_bound: Preset ρ, and return a gain well inside the set that achieves it.
+
+    Raises:
+        InfeasibleError: No gain could be certified.
+
+    >>> start = [3000, -4000, 20, -3, 4, -0.02]
+    >>> controller = design(rdv.Orbit(7082.253e3, 0.05), rdv.Chaser(200, [50, 50, 20]), start)
+    >>> f"{controller.cost_bound:.3g}", controller.certificate.covers(start)
+    ('3.07e+09', True)
+    """
+    preset = None if cost_bound is None else check.positive("cost_bound", cost_bound)
+    options = reference, feed_forward, state_weight, thrust_weight
+    return _solve(orbit, chaser, initial_error, *options, None, preset)
+
+
+def certify(
+    orbit: Orbit,
+    chaser: Chaser,
+    initial_error: ArrayLike,
+    gain: ArrayLike,
+    *,
+    state_weight: Any = 1,
+    thrust_weight: Any = 1,
+) -> StateFeedback:
+    """Hold a 3 x 6 `gain` fixed, and find the least cost that Theorem 3 guarantees for it."""
+    K = check.shaped("gain", gain, 3, 6)
+    return _solve(orbit, chaser, initial_error, None, True, state_weight, thrust_weight, K, None)
+
+
+def uncertain_model(orbit: Orbit, chaser: Chaser) -> tuple[Array, Array, Array, Array]:
+    """A, B, E1 and E2 of dx/dt = (A + E1 Λ E2) x + B u."""
+    n = orbit.mean_motion
+    return *cw_model(n, chaser.mass), *eccentricity_factors(n, orbit.eccentricity)
+
+
+def _solve(
+    orbit: Orbit,
+    chaser: Chaser,
+    initial_error: ArrayLike,
+    reference: Any,
+    feed_forward: bool,
+    state_weight: Any,
+    thrust_weight: Any,
+    gain: Array | None,
+    preset: float | None,
+) -> StateFeedback:
+    starts, path = initial_errors(initial_error), as_reference(reference)
+    Q = check.weight("state_weight", state_weight, 6)
+    R = check.weight("thrust_weight", thrust_weight, 3)
+    reserve = reserved_thrust(orbit, chaser, path) if feed_forward else np.zeros(3)
+    limits, model = thrust_left(chaser, reserve), uncertain_model(orbit, chaser)
+    stated = partial(theorem, model, (Q, R), starts, limits)
+
+    def inequalities(X: Array, epsilon: float, Y: Any = None, rho: Any = preset) -> dict[str, Array]:
+        return stated(X, Y if gain is None else gain @ X, epsilon, rho)
+
+    rough = lqr.gentle(model[0], model[1], Q, R, starts, limits)
+    X = inverse(rough.ellipsoid)
+    variables = {"X": lmi.symmetric(X), "epsilon": balanced_multiplier(*model[2:], X)}
+    variables |= {"Y": rough.gain @ X} if gain is None else {}
+    variables |= {} if preset else {"rho": rough.cost}
+    try:
+        solution = lmi.solve(inequalities, variables, minimize=None if preset else "rho")
+    except lmi.InfeasibleError as error:
+        raise lmi.InfeasibleError(
+            f"{error} Asked for robust tracking from {np.abs(starts[:, :3]).max():.4g} m and "
+            f"{np.abs(starts[:, 3:]).max():.3g} m/s with ({as_text(limits, 3)}) N of feedback on "
+            f"{chaser.mass:.4g} kg, at e = {orbit.eccentricity:.3g}. Raise max_thrust or reduce "
+            "initial_error; the theorem also asks less of a rounder orbit.",
+            error.evidence,
+        ) from None
+    P = inverse(solution["X"])
+    K = solution["Y"] @ P if gain is None else gain
+    scope = "the first-order model in eccentricity, with exact sensors and thrusters"
+    scope += "" if feed_forward else ", and a reference of zero"
+    bounds = reserve + thrust_on(P, K), preset or solution["rho"]
+    certificate = Certificate(P, path.state(0), np.zeros((0, 0)), *bounds, scope, solution)
+    return StateFeedback(K, path, chaser.mass * bool(feed_forward), Q, R, certificate)
+
+
+def balanced_multiplier(E1: Array, E2: Array, X: Array) -> float:
+    """An ε at which the two terms that bound the uncertainty, over the ellipsoid X, are equal."""
+    # A circular orbit has E1 = 0; any large ε then serves.
+    spread = E1 @ E1.T + 1e-6 * np.diag([0, 0, 0, 1, 1, 1])
+    return float(np.sqrt(np.trace(E2 @ X @ E2.T) / np.trace(spread @ inverse(X))))

@@ -1,0 +1,1 @@
+"""Orbits, frames, the equations of relative motion and their solutions."""

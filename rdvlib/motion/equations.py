@@ -1,0 +1,85 @@
+"""The equations of relative motion, in the Hill frame and SI units.
+
+Each is written once, in plain arithmetic, so that the compiled simulator, numpy and sympy all
+run the same lines. A `frame` is the four coefficients through which the target's orbit enters:
+the frame's rate ω, its square, its derivative, and the gravity gradient μ/r³.
+"""
+
+from typing import Any
+
+from rdvlib._compile import inlined
+
+J2_EARTH = 1.08262668e-3
+
+Vector = tuple[Any, Any, Any]
+Frame = tuple[Any, Any, Any, Any]
+
+
+@inlined
+def exact_frame(mu: Any, momentum: Any, inverse_radius: Any, radial_speed: Any) -> Frame:
+    """The frame of a Keplerian target. With `linear_acceleration`: Tschauner-Hempel."""
+    rate = momentum * inverse_radius**2
+    return rate, rate**2, -2 * rate * radial_speed * inverse_radius, mu * inverse_radius**3
+
+
+@inlined
+def first_order_frame(n: Any, e_cos: Any, e_sin: Any) -> Frame:
+    """The frame to first order in e, from e cos M and e sin M. At e = 0: Clohessy-Wiltshire."""
+    return n * (1 + 2 * e_cos), n**2 * (1 + 4 * e_cos), -2 * n**2 * e_sin, n**2 * (1 + 3 * e_cos)
+
+
+@inlined
+def frame_acceleration(frame: Frame, position: Vector, velocity: Vector) -> Vector:
+    """Coriolis, Euler and centrifugal acceleration."""
+    rate, rate_squared, rate_change, _ = frame
+    x, y, _ = position
+    return (
+        2 * rate * velocity[1] + rate_change * y + rate_squared * x,
+        -2 * rate * velocity[0] - rate_change * x + rate_squared * y,
+        0 * x,
+    )
+
+
+@inlined
+def linear_acceleration(frame: Frame, position: Vector, velocity: Vector) -> Vector:
+    """Unforced acceleration with gravity linearised about the target."""
+    ax, ay, az = frame_acceleration(frame, position, velocity)
+    x, y, z = position
+    gradient = frame[3]
+    return ax + 2 * gradient * x, ay - gradient * y, az - gradient * z
+
+
+@inlined
+def two_body_acceleration(
+    frame: Frame, inverse_radius: Any, position: Vector, velocity: Vector
+) -> Vector:
+    """Unforced acceleration with no approximation."""
+    ax, ay, az = frame_acceleration(frame, position, velocity)
+    x, y, z = position
+    # growth = (r_chaser/r)² - 1 and excess = (r_chaser/r)³ - 1 are formed without subtracting
+    # nearly equal numbers, so a millimetre of offset keeps all its digits.
+    growth_times_radius = 2 * x + (x * x + y * y + z * z) * inverse_radius
+    growth = growth_times_radius * inverse_radius
+    cube = (1 + growth) * (1 + growth) ** 0.5
+    pull = frame[3] / (cube * (1 + cube))
+    excess = growth_times_radius * (3 + growth * (3 + growth))
+    return (
+        ax + pull * (excess - (1 + cube) * x),
+        ay - pull * (1 + cube) * y,
+        az - pull * (1 + cube) * z,
+    )
+
+
+@inlined
+def j2_acceleration(strength: Any, position: Vector, pole: Vector) -> Vector:
+    """Pull of the equatorial bulge at `position` from the Earth's centre, in any axes.
+
+    `pole` is the unit vector north in the same axes, and `strength` is 1.5 J2 μ R².
+    """
+    x, y, z = position
+    inverse_square = 1 / (x * x + y * y + z * z)
+    north = x * pole[0] + y * pole[1] + z * pole[2]
+    size = strength * inverse_square**2 * inverse_square**0.5
+    radial = size * (5 * north * north * inverse_square - 1)
+    polar = 2 * size * north
+    return radial * x - polar * pole[0], radial * y - polar * pole[1], radial * z - polar * pole[2]

@@ -1,0 +1,133 @@
+"""Linear models as matrices, their transition matrices, and two-impulse targeting."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rdvlib import _checks as check
+from rdvlib._checks import Array
+from rdvlib.motion.equations import Frame, exact_frame, first_order_frame, linear_acceleration
+from rdvlib.motion.orbit import Orbit
+
+
+class LinearModel(NamedTuple):
+    """The matrices of dx/dt = A x + B u, for a Hill state x and a thrust u in newtons."""
+
+    A: Array
+    B: Array
+
+
+class TwoImpulse(NamedTuple):
+    """Velocity changes, m/s, each in the Hill axes of the moment it is made."""
+
+    first: Array
+    second: Array
+
+
+def frame_of(orbit: Orbit, t: ArrayLike) -> Frame:
+    """The exact frame coefficients (ω, ω², dω/dt, μ/r³) at `t` seconds from the epoch."""
+    radius, climb = orbit.polar(t)
+    return exact_frame(orbit.mu, orbit.angular_momentum, 1 / radius, climb)
+
+
+def state_matrix(frame: Frame) -> Array:
+    """The 6 x 6 matrix of the linear equations for one set of frame coefficients."""
+    unit = np.eye(6)
+    return np.vstack([unit[3:], linear_acceleration(frame, unit[:3], unit[3:])])
+
+
+def cw_model(mean_motion: float, mass: float) -> LinearModel:
+    """The Clohessy-Wiltshire matrices for a mean motion in rad/s and a mass in kg.
+
+    >>> A, B = rdv.cw_model(1e-3, 200)
+    >>> float(A[3, 4]), float(B[3, 0])
+    (0.002, 0.005)
+    """
+    frame = first_order_frame(check.positive("mean_motion", mean_motion), 0.0, 0.0)
+    return LinearModel(state_matrix(frame), np.eye(6, 3, -3) / check.positive("mass", mass))
+
+
+def cw_transition(mean_motion: float, t: float) -> Array:
+    """The 6 x 6 Clohessy-Wiltshire matrix that carries a Hill state `t` seconds on.
+
+    >>> (rdv.cw_transition(1e-3, np.pi / 1e-3) @ [1, 0, 0, 0, 0, 0])[:2].round(3).tolist()
+    [7.0, -18.85]
+    """
+    n = check.positive("mean_motion", mean_motion)
+    angle = n * check.number("t", t)
+    s, c, versine = np.sin(angle), np.cos(angle), 2 * np.sin(angle / 2) ** 2
+    return np.array(
+        [
+            [4 - 3 * c, 0, 0, s / n, 2 * versine / n, 0],
+            [6 * (s - angle), 1, 0, -2 * versine / n, (4 * s - 3 * angle) / n, 0],
+            [0, 0, c, 0, 0, s / n],
+            [3 * n * s, 0, 0, c, 2 * s, 0],
+            [-6 * n * versine, 0, 0, -2 * s, 4 * c - 3, 0],
+            [0, 0, -n * s, 0, 0, c],
+        ]
+    )
+
+
+def elliptic_transition(orbit: Orbit, t: float) -> Array:
+    """The 6 x 6 Yamanaka-Ankersen matrix that carries a Hill state from the epoch to `t` (s).
+
+    >>> orbit = rdv.Orbit(7e6, 0)
+    >>> np.allclose(rdv.elliptic_transition(orbit, 600), rdv.cw_transition(orbit.mean_motion, 600))
+    True
+    """
+    t = check.number("t", t)
+    return _solutions(orbit, t) @ np.linalg.inv(_solutions(orbit, 0))
+
+
+def _solutions(orbit: Orbit, t: float) -> Array:
+    """Six independent solutions of the Tschauner-Hempel equations, as columns."""
+    e, anomaly = orbit.eccentricity, float(orbit.anomaly(t))
+    k2 = orbit.mu**2 / orbit.angular_momentum**3
+    sin, cos, secular = np.sin(anomaly), np.cos(anomaly), k2 * t
+    rho = 1 + e * cos
+    s, c = rho * sin, rho * cos
+    ds, dc = cos + e * np.cos(2 * anomaly), -sin - e * np.sin(2 * anomaly)
+    # Positions times rho, and their derivatives with respect to the true anomaly.
+    scaled = np.array(
+        [
+            [0, s, c, 2 - 3 * e * s * secular, 0, 0],
+            [1, c * (1 + 1 / rho), -s * (1 + 1 / rho), -3 * rho**2 * secular, 0, 0],
+            [0, 0, 0, 0, cos, sin],
+        ]
+    )
+    slope = np.array(
+        [
+            [0, ds, dc, -3 * e * (ds * secular + s / rho**2), 0, 0],
+            [0, -2 * s, e - 2 * c, 6 * e * s * secular - 3, 0, 0],
+            [0, 0, 0, 0, -sin, cos],
+        ]
+    )
+    return np.vstack([scaled / rho, k2 * (e * sin * scaled + rho * slope)])
+
+
+def two_impulse(orbit: Orbit, state: ArrayLike, duration: float) -> TwoImpulse:
+    """The two burns that take a Hill `state` to rest at the target in `duration` seconds.
+
+    The model is linear and holds for any eccentricity. A duration at which the first burn
+    cannot steer the arrival point, such as a whole orbit, raises ValueError.
+
+    >>> first, second = rdv.two_impulse(rdv.Orbit(7e6, 0), [0, -1000, 0, 0, 0, 0], 2000)
+    >>> first.round(3).tolist()
+    [-0.48, 0.129, 0.0]
+    """
+    start = check.shaped("state", state, 6)
+    transition = elliptic_transition(orbit, check.positive("duration", duration))
+    departure = np.zeros(3)
+    for axes, motion in [([0, 1], "in-plane"), ([2], "out-of-plane")]:
+        steering = transition[np.ix_(axes, np.add(axes, 3))]
+        drift = transition[axes, :3] @ start[:3]
+        if np.linalg.svd(steering, compute_uv=False)[-1] > 1e-6 * duration:
+            departure[axes] = -np.linalg.solve(steering, drift)
+        elif motion == "in-plane" or start[2] != 0:
+            raise ValueError(
+                f"duration {duration:.6g} s is a singular transfer time: no first burn can steer "
+                f"the {motion} arrival point. Choose a slightly different duration"
+            )
+    arrival = transition[3:] @ np.concatenate([start[:3], departure])
+    return TwoImpulse(departure - start[3:], -arrival + 0.0)

@@ -1,0 +1,147 @@
+"""Keplerian orbits."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.spatial.transform import Rotation
+
+from rdvlib import _checks as check
+from rdvlib._checks import Array
+
+MU_EARTH = 3.986004418e14
+"""The Earth's gravitational parameter, m³/s²."""
+RADIUS_EARTH = 6378137.0
+"""The Earth's equatorial radius, m."""
+
+_POLAR_RADIUS = 6356752.0
+# Below this, the node or the perigee is rounding noise and its angle is set to zero.
+_DEGENERATE = 1e-13
+
+
+def eccentric_anomaly(mean_anomaly: ArrayLike, eccentricity: float) -> Array:
+    """Solve Kepler's equation E - e sin E = M, in radians, keeping whole revolutions.
+
+    >>> round(float(rdv.eccentric_anomaly(0.4, 0.995)), 9)
+    1.376224986
+    """
+    e = check.fraction("eccentricity", eccentricity)
+    mean = check.finite("mean_anomaly", mean_anomaly)
+    turns = 2 * np.pi * np.round(mean / (2 * np.pi))
+    reduced = np.abs(mean - turns)
+    # The equation is convex on [0, pi], so Newton's method cannot overshoot from above.
+    anomaly = np.minimum(np.minimum(reduced + e, reduced / (1 - e)), np.pi)
+    for _ in range(80):
+        step = (anomaly - e * np.sin(anomaly) - reduced) / (1 - e * np.cos(anomaly))
+        anomaly = anomaly - step
+        if (np.abs(step) < 1e-14).all():
+            break
+    return turns + np.copysign(anomaly, mean - turns)
+
+
+def true_from_mean(mean_anomaly: ArrayLike, eccentricity: float) -> Array:
+    """True anomaly from mean anomaly, in radians, keeping whole revolutions."""
+    anomaly = eccentric_anomaly(mean_anomaly, eccentricity)
+    beta = eccentricity / (1 + np.sqrt(1 - eccentricity**2))
+    return anomaly + 2 * np.arctan2(beta * np.sin(anomaly), 1 - beta * np.cos(anomaly))
+
+
+@dataclass(frozen=True)
+class Orbit:
+    """A closed Keplerian orbit, in metres and radians. `true_anomaly` is at t = 0.
+
+    An Earth orbit whose perigee is inside the Earth is refused.
+
+    >>> orbit = rdv.Orbit(7082.253e3, 0.05)
+    >>> round(orbit.period)
+    5932
+    """
+
+    semi_major_axis: float
+    eccentricity: float
+    inclination: float = 0
+    raan: float = 0
+    argp: float = 0
+    true_anomaly: float = 0
+    mu: float = MU_EARTH
+
+    def __post_init__(self) -> None:
+        for name in (field.name for field in fields(self)):
+            object.__setattr__(self, name, check.number(name, getattr(self, name)))
+        check.positive("semi_major_axis", self.semi_major_axis)
+        check.fraction("eccentricity", self.eccentricity)
+        check.positive("mu", self.mu)
+        if not 0 <= self.inclination <= np.pi:
+            raise ValueError(f"inclination must be from 0 to pi radians, got {self.inclination}")
+        perigee = self.semi_major_axis * (1 - self.eccentricity)
+        if abs(self.mu / MU_EARTH - 1) < 1e-3 and perigee < _POLAR_RADIUS:
+            raise ValueError(
+                f"semi_major_axis {self.semi_major_axis:.7g} m and eccentricity "
+                f"{self.eccentricity:.4g} put the perigee inside the Earth; lengths are in "
+                "metres, from the Earth's centre"
+            )
+
+    @classmethod
+    def from_state(cls, state: ArrayLike, mu: float = MU_EARTH) -> "Orbit":
+        """The orbit through an inertial state (m, m/s), which becomes its state at t = 0."""
+        position, velocity = check.shaped("state", state, 6).reshape(2, 3)
+        mu = check.positive("mu", mu)
+        momentum = np.cross(position, velocity)
+        radius, size = np.linalg.norm(position), np.linalg.norm(momentum)
+        if size == 0 or velocity @ velocity >= 2 * mu / radius:
+            raise ValueError("state is not on a closed orbit; give it in m and m/s")
+        normal = momentum / size
+        tilt = np.hypot(normal[0], normal[1])
+        raan = np.arctan2(normal[0], -normal[1]) if tilt > _DEGENERATE else 0.0
+        node = np.array([np.cos(raan), np.sin(raan), 0])
+        latitude = np.arctan2(position @ np.cross(normal, node), position @ node)
+        e_cos, e_sin = size**2 / (mu * radius) - 1, size * (position @ velocity) / (mu * radius)
+        e = np.hypot(e_cos, e_sin)
+        anomaly = np.arctan2(e_sin, e_cos) if e > _DEGENERATE else latitude
+        axis = 1 / (2 / radius - velocity @ velocity / mu)
+        raan, argp, anomaly = np.mod([raan, latitude - anomaly, anomaly], 2 * np.pi)
+        try:
+            return cls(float(axis), e, np.arctan2(tilt, normal[2]), raan, argp, anomaly, mu)
+        except ValueError as error:
+            raise ValueError(f"state gives no usable orbit: {error}") from None
+
+    @property
+    def mean_motion(self) -> float:
+        """Mean angular rate, rad/s."""
+        return float(np.sqrt(self.mu / self.semi_major_axis**3))
+
+    @property
+    def period(self) -> float:
+        """Time for one revolution, s."""
+        return 2 * np.pi / self.mean_motion
+
+    @property
+    def angular_momentum(self) -> float:
+        """Angular momentum per unit mass, m²/s."""
+        return float(np.sqrt(self.mu * self.semi_major_axis * (1 - self.eccentricity**2)))
+
+    def mean_anomaly(self, t: ArrayLike = 0) -> Array:
+        """Mean anomaly, rad, at `t` seconds from the epoch."""
+        e, true = self.eccentricity, self.true_anomaly
+        anomaly = np.arctan2(np.sqrt(1 - e**2) * np.sin(true), e + np.cos(true))
+        return anomaly - e * np.sin(anomaly) + self.mean_motion * check.finite("t", t)
+
+    def anomaly(self, t: ArrayLike = 0) -> Array:
+        """True anomaly, rad, at `t` seconds from the epoch."""
+        return true_from_mean(self.mean_anomaly(t), self.eccentricity)
+
+    def polar(self, t: ArrayLike = 0) -> tuple[Array, Array]:
+        """Radius (m) and radial speed (m/s, outward positive) at `t`."""
+        anomaly, h, e = self.anomaly(t), self.angular_momentum, self.eccentricity
+        return h**2 / self.mu / (1 + e * np.cos(anomaly)), self.mu / h * e * np.sin(anomaly)
+
+    def state(self, t: ArrayLike = 0) -> Array:
+        """Inertial state (m, m/s) at `t`: shape (6,), or one row for each time."""
+        anomaly = self.anomaly(t)[..., None]
+        radius, climb = (value[..., None] for value in self.polar(t))
+        plane = Rotation.from_euler("ZXZ", [self.raan, self.inclination, self.argp])
+        to_perigee, ahead, _ = plane.as_matrix().T
+        outward = np.cos(anomaly) * to_perigee + np.sin(anomaly) * ahead
+        forward = np.cos(anomaly) * ahead - np.sin(anomaly) * to_perigee
+        velocity = climb * outward + self.angular_momentum / radius * forward
+        return np.concatenate([radius * outward, velocity], axis=-1)

@@ -1,0 +1,124 @@
+"""The chaser, and the conditions under which it flies. SI units, Hill axes."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rdvlib import _checks as check
+from rdvlib._checks import Array
+
+
+def _keep(instance: object, **values: Any) -> None:
+    for name, value in values.items():
+        object.__setattr__(instance, name, value)
+
+
+@dataclass(frozen=True, eq=False)
+class Chaser:
+    """The controlled craft: its mass (kg) and its thrust limit (N) on each Hill axis.
+
+    >>> rdv.Chaser(200, 50).max_thrust.tolist()
+    [50.0, 50.0, 50.0]
+    """
+
+    mass: float
+    max_thrust: Any
+
+    def __post_init__(self) -> None:
+        _keep(self, mass=check.positive("mass", self.mass))
+        _keep(self, max_thrust=check.per_axis("max_thrust", self.max_thrust))
+
+
+@dataclass(frozen=True, eq=False)
+class Disturbances:
+    """What the design model leaves out. Each is off by default.
+
+    Attributes:
+        j2: Add the Earth's oblateness to the motion of both craft.
+        acceleration: A constant push on the chaser, m/s².
+        thruster_gain: Delivered over commanded thrust, for all axes or for each.
+        thruster_ripple: δ in the thruster curve u (1 + δ sin u), with u in newtons.
+        position_noise: Standard deviation of the measured position, m.
+        velocity_noise: Standard deviation of the measured velocity, m/s.
+        noise_interval: Seconds for which each draw of the noise is held.
+        sampling_jitter: A sampled law's intervals are uniform between (1 - jitter) h and h.
+
+    >>> rdv.Disturbances(j2=True, position_noise=0.1).noise.tolist()
+    [0.1, 0.1, 0.1, 0.0, 0.0, 0.0]
+    """
+
+    j2: bool = False
+    acceleration: Any = (0, 0, 0)
+    thruster_gain: Any = 1
+    thruster_ripple: float = 0
+    position_noise: Any = 0
+    velocity_noise: Any = 0
+    noise_interval: float = 1
+    sampling_jitter: float = 0
+
+    def __post_init__(self) -> None:
+        _keep(self, acceleration=check.shaped("acceleration", self.acceleration, 3))
+        for name in ("thruster_gain", "position_noise", "velocity_noise"):
+            _keep(self, **{name: check.per_axis(name, getattr(self, name), zero_allowed=True)})
+        check.fraction("thruster_ripple", self.thruster_ripple)
+        check.positive("noise_interval", self.noise_interval)
+        check.fraction("sampling_jitter", self.sampling_jitter)
+
+    @property
+    def noise(self) -> Array:
+        """Standard deviation of each of the six measurements."""
+        return np.concatenate([self.position_noise, self.velocity_noise])
+
+
+@dataclass(frozen=True, eq=False)
+class Dispersion:
+    """How the runs of a campaign differ: one standard deviation of each quantity.
+
+    Attributes:
+        position: Of the initial position, m, for all axes or for each. Normal.
+        velocity: Of the initial velocity, m/s. Normal.
+        mass: Of the true mass, as a fraction. Log-normal, so it stays positive.
+        thruster_gain: Of each thruster's gain, as a fraction. Log-normal.
+        phase: Of the target's mean anomaly at the start, rad. Normal; π covers the whole orbit.
+
+    >>> rdv.Dispersion(position=[100, 100, 10], mass=0.05).position.tolist()
+    [100.0, 100.0, 10.0]
+    """
+
+    position: Any = 0
+    velocity: Any = 0
+    mass: float = 0
+    thruster_gain: float = 0
+    phase: float = 0
+
+    def __post_init__(self) -> None:
+        for name in ("position", "velocity"):
+            _keep(self, **{name: check.per_axis(name, getattr(self, name), zero_allowed=True)})
+        check.fraction("mass", self.mass)
+        check.fraction("thruster_gain", self.thruster_gain)
+        if check.number("phase", self.phase) < 0:
+            raise ValueError(f"phase must be zero or more, got {self.phase}")
+
+
+@dataclass(frozen=True, eq=False)
+class Box:
+    """A run has arrived once it stays within `position` (m) and `velocity` (m/s) of its goal.
+
+    Both are half-widths, for all axes or for each. The goal is the end of the reference.
+
+    >>> rdv.Box(1, 0.01).half_widths.tolist()
+    [1.0, 1.0, 1.0, 0.01, 0.01, 0.01]
+    """
+
+    position: Any = 1
+    velocity: Any = 0.01
+
+    def __post_init__(self) -> None:
+        for name in ("position", "velocity"):
+            _keep(self, **{name: check.per_axis(name, getattr(self, name))})
+
+    @property
+    def half_widths(self) -> Array:
+        """The six half-widths, in the order of a state."""
+        return np.concatenate([self.position, self.velocity])

@@ -1,0 +1,151 @@
+"""The figures kept of each run, updated from the start, middle and end of every step."""
+
+import math
+from typing import Any
+
+from rdvlib._compile import compilable, inlined
+from rdvlib.simulation.kernel.layout import lanes
+
+
+@compilable
+def probe(setup: Any, bus: Any, work: Any, into: Any) -> None:
+    """Note the instant that the loop has just evaluated."""
+    y, Q, R = work.trial, setup.state_weight, setup.thrust_weight
+    for j in lanes(bus):
+        outside = 0.0
+        for row in range(6):
+            into.state[row, j] = y[row, j]
+            outside = max(outside, abs(y[row, j] - setup.goal[row]) * setup.inverse_box[row])
+        into.outside[j] = outside
+    for j in lanes(bus):
+        for axis in range(3):
+            into.command[axis, j] = bus.command[axis, j]
+            into.delivered[axis, j] = work.delivered[axis, j]
+        into.cost_rate[j] = 0.0
+    # The weights are usually diagonal, so most of these passes are skipped.
+    for a in range(6):
+        for b in range(a + 1):
+            weight = Q[a, b] if a == b else 2 * Q[a, b]
+            if weight:
+                for j in lanes(bus):
+                    first, second = y[a, j] - bus.reference[a, j], y[b, j] - bus.reference[b, j]
+                    into.cost_rate[j] += weight * first * second
+    for a in range(3):
+        for b in range(a + 1):
+            weight = R[a, b] if a == b else 2 * R[a, b]
+            if weight:
+                for j in lanes(bus):
+                    into.cost_rate[j] += weight * bus.command[a, j] * bus.command[b, j]
+
+
+@inlined
+def parabola(first: float, middle: float, last: float) -> tuple[float, float]:
+    """b and c of first + b s + c s², through the values at s = 0, 1/2 and 1."""
+    return 4 * middle - 3 * first - last, 2 * (first + last) - 4 * middle
+
+
+@inlined
+def _unit(value: float) -> float:
+    # Written so that NaN, from 0/0 on a flat parabola, gives 0.
+    value = value if value > 0.0 else 0.0
+    return value if value < 1.0 else 1.0
+
+
+@inlined
+def vertex(first: float, middle: float, last: float) -> tuple[float, float]:
+    """Where in the step the parabola turns, and its magnitude there."""
+    b, c = parabola(first, middle, last)
+    s = _unit(-b / (2 * c))
+    return s, abs(first + s * (b + s * c))
+
+
+@inlined
+def _mean_magnitude(a: float, middle: float, last: float) -> float:
+    """The mean of |parabola| over the step, exact across changes of sign."""
+    b, c = parabola(a, middle, last)
+    half = -0.5 * (b + math.copysign(math.sqrt(abs(b * b - 4 * a * c)), b))
+    one, other = _unit(a / half), _unit(half / c)
+    low, high = min(one, other), max(one, other)
+    b, c = b / 2, c / 3
+    to_low, to_high = low * (a + low * (b + low * c)), high * (a + high * (b + high * c))
+    return abs(to_low) + abs(to_high - to_low) + abs(a + b + c - to_high)
+
+
+@compilable
+def add_step(
+    setup: Any, start: Any, bus: Any, work: Any, tally: Any, probes: Any, time: float, step: float
+) -> None:
+    """Add one accepted step to every lane's figures."""
+    first, middle, last = probes
+    spent = work.error
+    for j in lanes(bus):
+        spent[j] = 0.0
+    for axis in range(3):
+        for j in lanes(bus):
+            a, b, c = first.delivered[axis, j], middle.delivered[axis, j], last.delivered[axis, j]
+            spent[j] += step * start.inverse_mass[j] * _mean_magnitude(a, b, c)
+            seen = max(max(abs(a), abs(b)), abs(c))
+            tally.peak_delivered[axis, j] = max(tally.peak_delivered[axis, j], seen)
+        between = 0.0 if setup.search_peaks else 1.0
+        for j in lanes(bus):
+            a, b, c = first.command[axis, j], middle.command[axis, j], last.command[axis, j]
+            seen = max(max(abs(a), abs(b)), max(abs(c), between * vertex(a, b, c)[1]))
+            tally.peak_thrust[axis, j] = max(tally.peak_thrust[axis, j], seen)
+    for j in lanes(bus):
+        simpson = first.cost_rate[j] + 4 * middle.cost_rate[j] + last.cost_rate[j]
+        tally.cost[j] += step * simpson / 6
+    for j in lanes(bus):
+        a, b, c = first.outside[j], middle.outside[j], last.outside[j]
+        late = b > 1
+        before, after = (b if late else a), (c if late else b)
+        s = 1.0 if c > 1 else 0.5 * (late + _unit((before - 1) / (before - after)))
+        left = max(max(a, b), c) > 1
+        settled, fuel = tally.settling_time[j], tally.settling_delta_v[j]
+        tally.settling_time[j] = time + s * step if left else settled
+        tally.settling_delta_v[j] = tally.delta_v[j] + s * spent[j] if left else fuel
+        tally.delta_v[j] += spent[j]
+    for j in lanes(bus):
+        _approach(tally, first.state, middle.state, last.state, j)
+
+
+@inlined
+def _approach(tally: Any, first: Any, middle: Any, last: Any, j: int) -> None:
+    """Keep the least range, and the speed there, both squared."""
+    along, chord = 0.0, 0.0
+    for axis in range(3):
+        move = last[axis, j] - first[axis, j]
+        along -= first[axis, j] * move
+        chord += move * move
+    # The nearest point of the chord, then one Gauss-Newton step along the curve.
+    s = _unit(along / chord)
+    along, chord = 0.0, 0.0
+    for axis in range(3):
+        b, c = parabola(first[axis, j], middle[axis, j], last[axis, j])
+        along += (first[axis, j] + s * (b + s * c)) * (b + 2 * s * c)
+        chord += (b + 2 * s * c) ** 2
+    s = _unit(s - along / chord)
+    distance, speed = 0.0, 0.0
+    for axis in range(3):
+        b, c = parabola(first[axis, j], middle[axis, j], last[axis, j])
+        distance += (first[axis, j] + s * (b + s * c)) ** 2
+    for row in range(3, 6):
+        b, c = parabola(first[row, j], middle[row, j], last[row, j])
+        speed += (first[row, j] + s * (b + s * c)) ** 2
+    least, speed_there = tally.closest_approach[j], tally.closing_speed[j]
+    tally.closing_speed[j] = speed if distance < least else speed_there
+    tally.closest_approach[j] = distance if distance < least else least
+
+
+@compilable
+def close(work: Any, tally: Any, results: Any, j: int, time: float, outside: bool) -> None:
+    """Copy the figures of a finished lane into `results`."""
+    for axis in range(3):
+        results.peak_thrust[axis, j] = tally.peak_thrust[axis, j]
+        results.peak_delivered[axis, j] = tally.peak_delivered[axis, j]
+    for row in range(6):
+        results.final_state[row, j] = work.state[row, j]
+    results.delta_v[j], results.cost[j], results.end_time[j] = tally.delta_v[j], tally.cost[j], time
+    results.settling_time[j] = math.inf if outside else tally.settling_time[j]
+    results.settling_delta_v[j] = math.inf if outside else tally.settling_delta_v[j]
+    results.closest_approach[j] = math.sqrt(tally.closest_approach[j])
+    results.closing_speed[j] = math.sqrt(tally.closing_speed[j])

@@ -1,0 +1,184 @@
+"""A checked description of a flight, and the bridge from it to the compiled integrator."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rdvlib import _checks as check
+from rdvlib._checks import Array
+from rdvlib._compile import compiled
+from rdvlib.motion.equations import J2_EARTH
+from rdvlib.motion.orbit import RADIUS_EARTH, Orbit, true_from_mean
+from rdvlib.simulation.conditions import Box, Chaser, Dispersion, Disturbances
+from rdvlib.simulation.kernel import layout
+from rdvlib.simulation.kernel.flight import fly_blocks
+from rdvlib.simulation.law import Law, address_of
+
+MODELS = {
+    "two-body": layout.TWO_BODY,
+    "tschauner-hempel": layout.TSCHAUNER_HEMPEL,
+    "first-order": layout.FIRST_ORDER,
+    "clohessy-wiltshire": layout.FIRST_ORDER,
+}
+MOST_STEPS = 20_000_000
+LONGEST_DURATION = 1e8
+# Runs draw their dispersions a page at a time, so run i is the same in a campaign of any size.
+PAGE = 4096
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """Everything that decides the runs of a flight. It can be sent to another machine."""
+
+    orbit: Orbit
+    chaser: Chaser
+    law: Law
+    state: Array
+    duration: float
+    model: str
+    clip: bool
+    disturbances: Disturbances
+    dispersion: Dispersion
+    box: Box
+    seed: int
+    tolerance: float
+    escape: float
+    lanes: int
+    most_steps: int = MOST_STEPS
+
+    def __post_init__(self) -> None:
+        kinds = {"orbit": Orbit, "chaser": Chaser, "disturbances": Disturbances, "box": Box}
+        for name, kind in (kinds | {"dispersion": Dispersion}).items():
+            if not isinstance(getattr(self, name), kind):
+                raise ValueError(f"{name} must be an rdv.{kind.__name__}")
+        check.choice("model", self.model, MODELS)
+        check.whole("seed", self.seed, 0, 2**63 - 1)
+        if not 1e-13 <= check.number("tolerance", self.tolerance) <= 1e-2:
+            raise ValueError(f"tolerance must be from 1e-13 to 1e-2, got {self.tolerance}")
+        if check.positive("duration", self.duration) > LONGEST_DURATION:
+            raise ValueError(f"duration must be at most {LONGEST_DURATION:g} s")
+        if self.disturbances.j2 and self.model != "two-body":
+            raise ValueError(f"disturbances.j2 needs the two-body model, not {self.model}")
+        shortest = min(self.law.period, self.law.max_step, self._noise_interval)
+        if self.duration / shortest > self.most_steps / 2:
+            raise ValueError(
+                f"duration {self.duration:g} s in steps of {shortest:g} s needs more than "
+                f"{self.most_steps // 2:,} steps; shorten it, or sample less often"
+            )
+
+    @property
+    def _noise_interval(self) -> float:
+        return self.disturbances.noise_interval if self.disturbances.noise.any() else np.inf
+
+    def draw(self, first: int, last: int) -> dict[str, Array]:
+        """The start, mass, thruster gains and orbit phase of the runs from `first` to `last`."""
+
+        def normal(stream: int, width: int, sigma: Any) -> Array:
+            if not np.any(sigma):
+                return np.zeros((last - first, width))
+            pages = range(first // PAGE, -(-last // PAGE))
+            generators = (np.random.default_rng([self.seed, stream, page]) for page in pages)
+            values = np.concatenate([rng.standard_normal((PAGE, width)) for rng in generators])
+            return sigma * values[first % PAGE :][: last - first]
+
+        spread = self.dispersion
+        return {
+            "initial_state": self.state + normal(0, 6, np.append(spread.position, spread.velocity)),
+            "mass": self.chaser.mass * np.exp(normal(1, 1, spread.mass)[:, 0]),
+            "thruster_gain": self.disturbances.thruster_gain
+            * np.exp(normal(2, 3, spread.thruster_gain)),
+            "phase": normal(3, 1, spread.phase)[:, 0],
+        }
+
+    def fly(self, blocks: range, samples: Any = None, lane: int = 0) -> dict[str, Array]:
+        """Fly whole blocks, and return what was drawn and kept, with one row for each run."""
+        drawn = self.draw(blocks.start * self.lanes, blocks.stop * self.lanes)
+        starts, results = self._starts(drawn), layout.aligned(layout.TALLY, len(blocks))
+        bus, setup = layout.aligned(layout.BUS), self._setup()
+        bus["lanes"] = self.lanes
+        bus["parameters"][0, : len(self.law.parameters)] = self.law.parameters
+        scratch = bus, layout.aligned(layout.WORK), layout.aligned(layout.TALLY)
+        path = self.law.reference._breaks, self.law.reference._coefficients
+        samples = np.zeros(0, layout.SAMPLE) if samples is None else samples
+        random = self.disturbances.noise.any() or self.disturbances.sampling_jitter
+        batch = 1 if random else len(blocks)
+        for i in range(0, len(blocks), batch):
+            rng, part = np.random.default_rng([self.seed, 4, blocks[i]]), slice(i, i + batch)
+            stalled = compiled(fly_blocks)(
+                setup, starts[part], *scratch, results[part], path, rng, samples, lane
+            )
+            if not np.isnan(stalled):
+                raise ValueError(
+                    f"controller needs more than {self.most_steps:,} steps to get past "
+                    f"t = {stalled:.6g} s: it chatters, or is too stiff for this duration"
+                )
+        kept = {name: self._by_run(results[name]) for name in layout.TALLY.names or ()}
+        return drawn | kept
+
+    def _by_run(self, values: Array) -> Array:
+        by_lane = np.moveaxis(values[..., : self.lanes], -1, 1)
+        return by_lane.reshape(-1, *by_lane.shape[2:])
+
+    def _starts(self, drawn: dict[str, Array]) -> np.ndarray:
+        orbit, e = self.orbit, self.orbit.eccentricity
+        phase = drawn["phase"] if self.dispersion.phase else np.zeros(self.lanes)
+        mean = orbit.mean_anomaly() + phase
+        radius, climb = orbit.polar(phase / orbit.mean_motion)
+        latitude, tilt = orbit.argp + true_from_mean(mean, e), orbit.inclination
+        north = [np.sin(tilt) * np.sin(latitude), np.sin(tilt) * np.cos(latitude)]
+        starts = layout.aligned(layout.START, len(drawn["mass"]) // self.lanes)
+        for name, rows in {
+            "state": drawn["initial_state"],
+            "radial": np.column_stack([1 / radius, climb]),
+            "pole": np.column_stack([*north, np.full_like(mean, np.cos(tilt))]),
+            "mean_anomaly": mean,
+            "inverse_mass": 1 / drawn["mass"],
+            "thruster_gain": drawn["thruster_gain"],
+        }.items():
+            by_block = rows.reshape(-1, self.lanes, *rows.shape[1:])
+            starts[name][..., : self.lanes] = np.moveaxis(by_block, 1, -1)
+        return starts
+
+    def _setup(self) -> np.ndarray:
+        orbit, law, extra = self.orbit, self.law, self.disturbances
+        memory, start_range = len(law.memory_scale), np.linalg.norm(self.state[:3])
+        hooks = {name: getattr(law, name) for name in ("begin", "tick", "thrust", "rate")}
+        values = {name: address_of(hook) for name, hook in hooks.items() if hook} | {
+            "model": MODELS[self.model],
+            "memory": memory,
+            "rows": layout.FIRST_MEMORY + memory + 4 * bool(extra.j2),
+            "clip": bool(self.clip),
+            "j2": bool(extra.j2),
+            "knows_orbit": law.knows_orbit,
+            "moving": law.reference.end_time > 0,
+            "search_peaks": self.lanes == 1,
+            "most_steps": self.most_steps,
+            "mu": orbit.mu,
+            "momentum": orbit.angular_momentum,
+            "mean_motion": orbit.mean_motion,
+            "eccentricity": 0 if self.model == "clohessy-wiltshire" else orbit.eccentricity,
+            "j2_strength": 1.5 * J2_EARTH * orbit.mu * RADIUS_EARTH**2,
+            "duration": self.duration,
+            "tolerance": self.tolerance,
+            "max_step": min(law.max_step, orbit.period / 8),
+            "period": law.period,
+            "jitter": extra.sampling_jitter,
+            "noise_interval": self._noise_interval,
+            "ripple": extra.thruster_ripple,
+            "small_length": min(1e-3 * max(float(start_range), 1), 10 * self.box.position.min()),
+            "escape": max(self.escape * orbit.semi_major_axis, 10 * float(start_range)),
+            "limit": self.chaser.max_thrust,
+            "push": extra.acceleration,
+            "noise": extra.noise,
+            "goal": law.reference.goal,
+            "inverse_box": 1 / self.box.half_widths,
+            "nominal": law.reference.state(0),
+            "state_weight": law.state_weight,
+            "thrust_weight": law.thrust_weight,
+            "memory_scale": np.pad(np.array(law.memory_scale), (0, layout.MEMORY - memory)),
+        }
+        setup = layout.aligned(layout.SETUP)
+        for name, value in values.items():
+            setup[name] = value
+        return setup

@@ -1,0 +1,78 @@
+"""Tables that show as HTML in a notebook and as text in a terminal."""
+
+from collections.abc import Iterable, Sequence
+from html import escape
+from typing import Any
+
+import numpy as np
+from tabulate import tabulate
+
+STATE_NAMES = ("x", "y", "z", "vx", "vy", "vz")
+
+
+def as_text(value: Any, digits: int = 4) -> str:
+    """A value for people: rounded to significant digits, with a dash where there is none."""
+    if isinstance(value, str):
+        return value
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if isinstance(value, int | np.integer):
+        return f"{value:,}"
+    if value is not None and np.ndim(value):
+        return ", ".join(as_text(item, digits) for item in value)
+    if value is None or np.isnan(value):
+        return "–"
+    if 10**digits <= abs(value) < 1e6:
+        return f"{value:.0f}"
+    return f"{value + 0.0:.{digits}g}".replace("e+0", "e").replace("e-0", "e-").replace("e+", "e")
+
+
+class Table:
+    """Rows under headers. Cells are text, never markup.
+
+    >>> Table(["Axis", "Peak (N)"], [["x", 44.62264]])
+    Axis    Peak (N)
+    ------  ----------
+    x       44.62
+    """
+
+    def __init__(
+        self, headers: Sequence[str], rows: Iterable[Sequence[Any]], digits: int = 4
+    ) -> None:
+        self.headers = list(headers)
+        self.rows = [[as_text(cell, digits) for cell in row] for row in rows]
+
+    def __repr__(self) -> str:
+        return tabulate(self.rows, self.headers, disable_numparse=True)
+
+    def _repr_html_(self) -> str:
+        def line(cells: list[str], tag: str) -> str:
+            return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+        body = "".join(line(row, "td") for row in self.rows)
+        return (
+            '<div class="rdv-table" style="overflow-x:auto"><table class="tex2jax_ignore '
+            f'mathjax_ignore"><thead>{line(self.headers, "th")}</thead><tbody>{body}</tbody>'
+            "</table></div>"
+        )
+
+
+def gain_table(gain: Any, digits: int = 4) -> Table:
+    """A gain with one row for each thrust axis and one column for each state."""
+    columns = [*STATE_NAMES, "∫x", "∫y", "∫z"][: np.shape(gain)[1]]
+    rows = [[axis, *row] for axis, row in zip("xyz", gain, strict=False)]
+    return Table(["Thrust", *columns], rows, digits)
+
+
+class Tabular:
+    """Base of the results that show as their `table()`."""
+
+    def table(self) -> Table:
+        """The main figures of this result."""
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return repr(self.table())
+
+    def _repr_html_(self) -> str:
+        return self.table()._repr_html_()

@@ -1,0 +1,23 @@
+"""Seeded random missions, over the range on which the designs must work."""
+
+import numpy as np
+
+import rdvlib as rdv
+
+
+def mission(seed):
+    """3 kg to 100 t, 1 m to 20 km, 0.3 mm/s² to 1 m/s², low orbit to geostationary, e to 0.05."""
+    rng = np.random.default_rng(seed)
+
+    def log_uniform(low, high):
+        return np.exp(rng.uniform(np.log(low), np.log(high)))
+
+    e = 0.0 if rng.random() < 0.1 else rng.uniform(0, 0.05)
+    axis = max(log_uniform(6.7e6, 42.164e6), 6.7e6 / (1 - e))
+    orbit = rdv.Orbit(axis, e, true_anomaly=rng.uniform(0, 2 * np.pi))
+    mass, distance = log_uniform(3, 1e5), log_uniform(1, 2e4)
+    chaser = rdv.Chaser(mass, mass * log_uniform(3e-4, 1) * np.append([1, 1], rng.uniform(0.4, 1)))
+    direction = rng.normal(size=3) * (rng.random(3) > 0.15) + [0, 1e-3, 0]
+    position = distance * direction / np.linalg.norm(direction)
+    velocity = rng.normal(size=3) * distance * orbit.mean_motion * rng.choice([0, 0.1, 0.5])
+    return orbit, chaser, np.append(position, velocity)
