@@ -14,14 +14,15 @@ from numba.extending import register_jitable
 _OPTIONS = {"fastmath": {"contract", "nsz", "arcp", "reassoc"}, "error_model": "numpy"}
 
 
+# These allocate nothing, so they can do without reference counts (_nrt), which threads contend for.
 def inlined(function: Any) -> Any:
     """Leave a function as plain Python, and let compiled code call it at no cost."""
-    return register_jitable(forceinline=True, **_OPTIONS)(function)
+    return register_jitable(forceinline=True, _nrt=False, **_OPTIONS)(function)
 
 
 def compilable(function: Any) -> Any:
     """As `inlined`, for a function too large to be worth copying into each caller."""
-    return register_jitable(**_OPTIONS)(function)
+    return register_jitable(_nrt=False, **_OPTIONS)(function)
 
 
 @cache

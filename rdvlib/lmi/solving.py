@@ -19,7 +19,11 @@ _CLEARANCE = 1e-7
 
 
 def solve(
-    inequalities: Inequalities, variables: Mapping[str, Any], minimize: str | None = None
+    inequalities: Inequalities,
+    variables: Mapping[str, Any],
+    minimize: str | None = None,
+    *,
+    quick: bool = False,
 ) -> Solution:
     """Find values that make every matrix returned by `inequalities` negative definite.
 
@@ -28,6 +32,7 @@ def solve(
         variables: A guess of each: a number, an array, or a `Variable`. Only its size matters.
         minimize: The name of a scalar variable whose optimum is not zero. Without one, the
             answer is a point well inside the feasible set.
+        quick: Without `minimize`, give up early and seek no proof of infeasibility. For sweeps.
 
     Raises:
         InfeasibleError: No values passed the check.
@@ -38,7 +43,7 @@ def solve(
     """
     problem = Problem(inequalities, variables)
     if minimize is None:
-        return _checked(problem, _interior(problem))
+        return _checked(problem, _interior(problem, quick))
     cost = problem.pack({k: np.full(v.shape, k == minimize) for k, v in problem.free.items()})
     if cost.sum() != 1:
         raise ValueError(f"minimize must name a scalar variable, got {minimize!r}")
@@ -101,12 +106,12 @@ def _optimum(problem: Problem, cost: Array, x: Array) -> Solution | None:
     return best
 
 
-def _interior(problem: Problem) -> Array:
+def _interior(problem: Problem, quick: bool = False) -> Array:
     """A point that passes the check, found by making the clearance as large as it can be."""
     import cvxpy as cp
 
     x = problem.guess
-    for stretch in _STRETCHES[1:]:
+    for stretch in (1e3, 1e6) if quick else _STRETCHES[1:]:
         scaled = Scaled(problem, x, stretch)
         w, clearance = cp.Variable(len(x)), cp.Variable()
         pieces = _negative(scaled, scaled.constant + scaled.basis @ w, clearance)
@@ -116,7 +121,7 @@ def _interior(problem: Problem) -> Array:
         x = scaled.original(w.value)
         if _holds(_checked(problem, x)):
             return x
-        if clearance.value < 0 and (evidence := _refute(scaled)):
+        if not quick and clearance.value < 0 and (evidence := _refute(scaled)):
             message = "Proved infeasible: a checked dual certificate rules out every solution."
             raise InfeasibleError(message, evidence)
     raise InfeasibleError("No certificate found, and no proof that none exists.")

@@ -19,7 +19,8 @@ class Certificate(Tabular):
     Attributes:
         ellipsoid: P. The loop's state ξ is the Hill tracking error, then the law's own states.
         origin: The reference state at t = 0, from which the error is measured.
-        internal_starts: Rows of the law's own initial states; a start must fit with each of them.
+        lift: The matrix T in ξ(0) = T e + c, where e is the initial tracking error.
+        offsets: The possible values of c, as rows. A start must fit with every one of them.
         thrust_bound: The most commanded thrust, N, on each axis.
         cost_bound: The most quadratic cost.
         scope: The model and assumptions for which all this is proved.
@@ -28,7 +29,8 @@ class Certificate(Tabular):
 
     ellipsoid: Array
     origin: Array
-    internal_starts: Array
+    lift: Array
+    offsets: Array
     thrust_bound: Array
     cost_bound: float
     scope: str
@@ -36,13 +38,11 @@ class Certificate(Tabular):
 
     def level(self, state: ArrayLike) -> Any:
         """ξᵀPξ for a Hill start (m, m/s), or for each of several. At most 1 is inside."""
-        error, P, own = check.states("state", state) - self.origin, self.ellipsoid, self.internal_starts
+        error, P, T, c = check.states("state", state) - self.origin, self.ellipsoid, self.lift, self.offsets
         # einsum, unlike a matrix product, rounds a row the same way however many rows there are.
-        fixed = np.einsum("...i,...i", np.einsum("...i,ij->...j", error, P[:6, :6]), error)
-        if not own.size:
-            return fixed
-        mixed = 2 * np.einsum("...i,ik->...k", error, P[:6, 6:] @ own.T)
-        return fixed + (mixed + ((own @ P[6:, 6:]) * own).sum(axis=1)).max(axis=-1)
+        square = np.einsum("...i,...i", np.einsum("...i,ij->...j", error, T.T @ P @ T), error)
+        mixed = 2 * np.einsum("...i,ik->...k", error, T.T @ P @ c.T)
+        return square + (mixed + ((c @ P) * c).sum(axis=1)).max(axis=-1)
 
     def covers(self, state: ArrayLike) -> Any:
         """Whether the guarantee applies from a Hill start: one boolean, or one for each row."""

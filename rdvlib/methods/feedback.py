@@ -70,15 +70,21 @@ def needs_feed_forward(reference: Reference) -> bool:
     return reference.end_time > 0 or bool(reference.goal.any())
 
 
-def _feedback(bus: Any) -> None:
-    K = bus.parameters
+def hold_stored(bus: Any, parameters: Any) -> None:
+    """A zero-order hold: command what the last tick put in the store."""
+    for j in lanes(bus):
+        for axis in range(3):
+            bus.command[axis, j] = bus.store[axis, j]
+
+
+def _feedback(bus: Any, parameters: Any) -> None:
+    K, mass = parameters, parameters[18]
     for j in lanes(bus):
         x, y, z = 0.0, 0.0, 0.0
         for i in range(6):
             error = bus.measured[i, j] - bus.reference[i, j]
             x, y, z = x - K[i] * error, y - K[6 + i] * error, z - K[12 + i] * error
         bus.command[0, j], bus.command[1, j], bus.command[2, j] = x, y, z
-    mass = bus.parameters[18]
     if mass:
         for j in lanes(bus):
             thrust = feed_forward(bus, j, mass)

@@ -148,7 +148,7 @@ def _solve(
     scope = "the first-order model in eccentricity, with exact sensors and thrusters"
     scope += "" if feed_forward else ", and a reference of zero"
     bounds = reserve + thrust_on(P, K), preset or solution["rho"]
-    certificate = Certificate(P, path.state(0), np.zeros((0, 0)), *bounds, scope, solution)
+    certificate = Certificate(P, path.state(0), np.eye(6), np.zeros((1, 6)), *bounds, scope, solution)
     return StateFeedback(K, path, chaser.mass * bool(feed_forward), Q, R, certificate)
 
 

@@ -16,22 +16,23 @@ from rdvlib._compile import callback
 from rdvlib.simulation.kernel.layout import BUS
 from rdvlib.simulation.reference import Reference, as_reference
 
-Hook = Callable[[Any], None]
+Hook = Callable[[Any, Any], None]
 
 
 @dataclass(frozen=True, eq=False)
 class Law:
-    """A control law: up to four plain functions of a `bus`, which the simulator compiles.
+    """A control law: up to four plain functions `(bus, parameters)`, which are compiled.
 
     Each loops over the runs in flight, `for j in lanes(bus)`, and uses column j of these arrays:
 
     - to read: `measured` (the state), `reference` (position, velocity, acceleration), `frame`
-      (ω, ω², dω/dt, μ/r³), `applied` (the command after clipping); also `time` and `parameters`;
+      (ω, ω², dω/dt, μ/r³), `applied` (the command after clipping); also `time`;
     - to write: `command` (N), `memory` and `memory_rate` (states that are integrated), and
       `store` (values that are held between ticks).
 
     Attributes:
         thrust: Writes `command`.
+        parameters: The numbers that every hook is given, such as gains.
         rate: Writes `memory_rate`.
         begin: Runs once at t = 0, and may write `memory` and `store`.
         tick: Runs every `period` seconds from t = 0, and may write them too.
@@ -65,8 +66,8 @@ def python_law(function: Callable[[float, Array], Any], max_step: float) -> Iter
         bus = np.frombuffer((ctypes.c_char * BUS.itemsize).from_address(address), BUS)
         return bus["time"], bus["measured"][0, :, 0], bus["command"][0, :, 0]
 
-    @ctypes.CFUNCTYPE(None, ctypes.c_void_p)
-    def thrust(address: int) -> None:
+    @ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p)
+    def thrust(address: int, _: int) -> None:
         # No exception can cross compiled code, so NaN ends the flight and the error waits.
         time, state, command = fields_at(address)
         command[:] = np.nan
@@ -89,5 +90,6 @@ def python_law(function: Callable[[float, Array], Any], max_step: float) -> Iter
 def address_of(hook: Any) -> int:
     """Where the machine code of a hook is, compiling it if need be."""
     if isinstance(hook, FunctionType):
-        return callback(hook, numba.void(numba.from_dtype(BUS))).address
+        signature = numba.void(numba.from_dtype(BUS), numba.types.CPointer(numba.float64))
+        return callback(hook, signature).address
     return ctypes.cast(hook, ctypes.c_void_p).value or 0

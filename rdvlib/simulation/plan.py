@@ -97,7 +97,8 @@ class Plan:
         starts, results = self._starts(drawn), layout.aligned(layout.TALLY, len(blocks))
         bus, setup = layout.aligned(layout.BUS), self._setup()
         bus["lanes"] = self.lanes
-        bus["parameters"][0, : len(self.law.parameters)] = self.law.parameters
+        parameters = np.array(self.law.parameters, dtype=float)
+        setup["parameters"] = parameters.ctypes.data
         scratch = bus, layout.aligned(layout.WORK), layout.aligned(layout.TALLY)
         path = self.law.reference._breaks, self.law.reference._coefficients
         samples = np.zeros(0, layout.SAMPLE) if samples is None else samples

@@ -78,5 +78,5 @@ def simulate(
         return record_run(plan, 0, samples)
 
 
-def _coast(bus: Any) -> None:
+def _coast(bus: Any, parameters: Any) -> None:
     """Leave the command at zero."""

@@ -96,7 +96,7 @@ def _interrupt(
     _copy(setup, bus, work.state, work.trial)
     follow_reference(bus, work, path, time)
     sense(setup, start, bus, work, time)
-    call_hook(hook, bus)
+    call_hook(hook, bus, setup.parameters)
     for row in range(setup.memory):
         for j in lanes(bus):
             work.state[FIRST_MEMORY + row, j] = bus.memory[row, j]

@@ -11,7 +11,6 @@ import numpy as np
 from rdvlib._compile import inlined
 
 LANES = 64
-PARAMETERS = 1024
 MEMORY = 8
 
 # Rows of the integrated state: the chaser's six, the target's radial motion, the law's memory,
@@ -37,20 +36,19 @@ def _scalars(kind: str, names: str) -> list[Any]:
 BUS = np.dtype(
     _lanes(measured=6, reference=9, frame=4, command=3, applied=3)
     + _lanes(memory=MEMORY, memory_rate=MEMORY, store=MEMORY)
-    + _floats(parameters=(PARAMETERS,))
     + [("time", "f8"), ("lanes", "i8")]
 )
 """All that a control law can see or set; `rdvlib.simulation.law.Law` describes the fields."""
 
 SETUP = np.dtype(
     _scalars("i8", "model memory rows clip j2 knows_orbit moving search_peaks most_steps")
-    + _scalars("i8", "begin tick thrust rate")
+    + _scalars("i8", "begin tick thrust rate parameters")
     + _scalars("f8", "mu momentum mean_motion eccentricity j2_strength duration tolerance")
     + _scalars("f8", "max_step period jitter noise_interval ripple small_length escape")
     + _floats(limit=(3,), push=(3,), noise=(6,), goal=(6,), inverse_box=(6,), nominal=(6,))
     + _floats(state_weight=(6, 6), thrust_weight=(3, 3), memory_scale=(MEMORY,))
 )
-"""What every run of a flight shares. The four hooks are addresses of compiled functions, or 0."""
+"""What every run of a flight shares. The law's hooks and parameters are addresses, or 0."""
 
 START = np.dtype(
     _lanes(state=6, radial=2, pole=3, mean_anomaly=1, inverse_mass=1, thruster_gain=3)

@@ -22,15 +22,17 @@ from rdvlib.simulation.kernel.layout import (
 
 
 @intrinsic
-def call_hook(_: Any, address: Any, bus: Any) -> Any:
+def call_hook(_: Any, address: Any, bus: Any, parameters: Any) -> Any:
     """Call a law's hook by address, so that one compiled integrator serves every law."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        hook = ir.FunctionType(ir.VoidType(), [arguments[1].type])
-        builder.call(builder.inttoptr(arguments[0], hook.as_pointer()), [arguments[1]])
+        hook, record, numbers = arguments
+        kind = ir.FunctionType(ir.VoidType(), [record.type, record.type])
+        pointers = [record, builder.inttoptr(numbers, record.type)]
+        builder.call(builder.inttoptr(hook, kind.as_pointer()), pointers)
         return context.get_dummy_value()
 
-    return types.void(address, bus), generate
+    return types.void(address, bus, parameters), generate
 
 
 @compilable
@@ -108,7 +110,7 @@ def act(setup: Any, start: Any, bus: Any, work: Any, path: Any, time: float) -> 
     if setup.moving:
         follow_reference(bus, work, path, time)
     sense(setup, start, bus, work, time)
-    call_hook(setup.thrust, bus)
+    call_hook(setup.thrust, bus, setup.parameters)
     for axis in range(3):
         limit = setup.limit[axis] if setup.clip else math.inf
         for j in lanes(bus):
@@ -141,7 +143,7 @@ def differentiate(
             free = equations.linear_acceleration(frame, vector(y, 0, j), vector(y, 3, j))
             _put_slope(start, work, slope, j, free, push)
     if setup.rate:
-        call_hook(setup.rate, bus)
+        call_hook(setup.rate, bus, setup.parameters)
     for row in range(setup.memory):
         for j in lanes(bus):
             slope[FIRST_MEMORY + row, j] = bus.memory_rate[row, j]

@@ -15,13 +15,23 @@ _C, _E, _P = np.append(RK45.C, 1.0), np.array(RK45.E), np.array(RK45.P)
 
 
 @inlined
+def _advance(work: Any, step: float, stage: int, row: int, j: int) -> None:
+    value = work.state[row, j]
+    for earlier in range(stage):
+        # The second slope has no weight in the last stage.
+        if _A[stage, earlier]:
+            value += step * _A[stage, earlier] * work.slopes[earlier, row, j]
+    work.trial[row, j] = value
+
+
+@inlined
 def _stage(setup: Any, bus: Any, work: Any, step: float, stage: int) -> None:
-    for row in range(setup.rows):
+    for j in lanes(bus):
+        for row in range(FIRST_MEMORY):
+            _advance(work, step, stage, row, j)
+    for row in range(FIRST_MEMORY, setup.rows):
         for j in lanes(bus):
-            slope = 0.0
-            for earlier in range(stage):
-                slope += _A[stage, earlier] * work.slopes[earlier, row, j]
-            work.trial[row, j] = work.state[row, j] + step * slope
+            _advance(work, step, stage, row, j)
 
 
 @compilable
@@ -52,7 +62,8 @@ def _estimate_error(setup: Any, bus: Any, work: Any, step: float) -> None:
         for j in lanes(bus):
             slope = 0.0
             for stage in range(7):
-                slope += _E[stage] * work.slopes[stage, row, j]
+                if _E[stage]:
+                    slope += _E[stage] * work.slopes[stage, row, j]
             defect[row, j] = (factor * slope) ** 2
     small, n2, h2 = setup.small_length**2, setup.mean_motion**2, setup.momentum**2
     escape = setup.escape**2

@@ -7,6 +7,12 @@ from rdvlib._compile import compilable, inlined
 from rdvlib.simulation.kernel.layout import lanes
 
 
+@inlined
+def larger(a: float, b: float) -> float:
+    """One instruction, where the built-in max takes several for the sake of NaN."""
+    return a if a > b else b
+
+
 @compilable
 def probe(setup: Any, bus: Any, work: Any, into: Any) -> None:
     """Note the instant that the loop has just evaluated."""
@@ -15,7 +21,7 @@ def probe(setup: Any, bus: Any, work: Any, into: Any) -> None:
         outside = 0.0
         for row in range(6):
             into.state[row, j] = y[row, j]
-            outside = max(outside, abs(y[row, j] - setup.goal[row]) * setup.inverse_box[row])
+            outside = larger(outside, abs(y[row, j] - setup.goal[row]) * setup.inverse_box[row])
         into.outside[j] = outside
     for j in lanes(bus):
         for axis in range(3):
@@ -65,7 +71,7 @@ def _mean_magnitude(a: float, middle: float, last: float) -> float:
     b, c = parabola(a, middle, last)
     half = -0.5 * (b + math.copysign(math.sqrt(abs(b * b - 4 * a * c)), b))
     one, other = _unit(a / half), _unit(half / c)
-    low, high = min(one, other), max(one, other)
+    low, high = (one if one < other else other), larger(one, other)
     b, c = b / 2, c / 3
     to_low, to_high = low * (a + low * (b + low * c)), high * (a + high * (b + high * c))
     return abs(to_low) + abs(to_high - to_low) + abs(a + b + c - to_high)
@@ -84,25 +90,27 @@ def add_step(
         for j in lanes(bus):
             a, b, c = first.delivered[axis, j], middle.delivered[axis, j], last.delivered[axis, j]
             spent[j] += step * start.inverse_mass[j] * _mean_magnitude(a, b, c)
-            seen = max(max(abs(a), abs(b)), abs(c))
-            tally.peak_delivered[axis, j] = max(tally.peak_delivered[axis, j], seen)
+            seen = larger(larger(abs(a), abs(b)), abs(c))
+            tally.peak_delivered[axis, j] = larger(tally.peak_delivered[axis, j], seen)
         between = 0.0 if setup.search_peaks else 1.0
         for j in lanes(bus):
             a, b, c = first.command[axis, j], middle.command[axis, j], last.command[axis, j]
-            seen = max(max(abs(a), abs(b)), max(abs(c), between * vertex(a, b, c)[1]))
-            tally.peak_thrust[axis, j] = max(tally.peak_thrust[axis, j], seen)
+            seen = larger(larger(abs(a), abs(b)), larger(abs(c), between * vertex(a, b, c)[1]))
+            tally.peak_thrust[axis, j] = larger(tally.peak_thrust[axis, j], seen)
     for j in lanes(bus):
         simpson = first.cost_rate[j] + 4 * middle.cost_rate[j] + last.cost_rate[j]
         tally.cost[j] += step * simpson / 6
     for j in lanes(bus):
         a, b, c = first.outside[j], middle.outside[j], last.outside[j]
-        late = b > 1
-        before, after = (b if late else a), (c if late else b)
-        s = 1.0 if c > 1 else 0.5 * (late + _unit((before - 1) / (before - after)))
-        left = max(max(a, b), c) > 1
-        settled, fuel = tally.settling_time[j], tally.settling_delta_v[j]
-        tally.settling_time[j] = time + s * step if left else settled
-        tally.settling_delta_v[j] = tally.delta_v[j] + s * spent[j] if left else fuel
+        s = 0.5 * _unit((a - 1) / (a - b))
+        s = 0.5 + 0.5 * _unit((b - 1) / (b - c)) if b > 1 else s
+        s = 1.0 if c > 1 else s
+        # As arithmetic, because a conditional store would stop this loop being vectorised.
+        left = 1.0 if larger(larger(a, b), c) > 1 else 0.0
+        fuel = tally.delta_v[j] + s * spent[j]
+        tally.settling_time[j] = larger(tally.settling_time[j], left * (time + s * step))
+        tally.settling_delta_v[j] = larger(tally.settling_delta_v[j], left * fuel)
+    for j in lanes(bus):
         tally.delta_v[j] += spent[j]
     for j in lanes(bus):
         _approach(tally, first.state, middle.state, last.state, j)

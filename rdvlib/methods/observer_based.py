@@ -1,0 +1,318 @@
+"""Control from an observer's estimate: Wan, Liu and Karimi (2014), with a repaired certificate."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.linalg import block_diag, null_space, solve_continuous_lyapunov
+
+from rdvlib import _checks as check
+from rdvlib import lmi
+from rdvlib._checks import Array
+from rdvlib.lmi import blocks, sym
+from rdvlib.methods import lqr, robust_tracking
+from rdvlib.methods.certificate import Certificate, initial_errors, inverse, thrust_on
+from rdvlib.methods.feedback import StateFeedback, feed_forward, reserved_thrust, thrust_left
+from rdvlib.motion.linear import cw_model
+from rdvlib.motion.orbit import Orbit
+from rdvlib.simulation.conditions import Chaser
+from rdvlib.simulation.kernel.layout import lanes
+from rdvlib.simulation.law import Law
+from rdvlib.simulation.reference import as_reference
+from rdvlib.tables import STATE_NAMES
+
+__all__ = ["ObserverFeedback", "certify", "design", "place_observer", "theorem", "unseen_motions"]
+
+POSITIONS = ("x", "y", "z")
+# Shares of the thrust limit offered to the state feedback, until the whole loop can be certified.
+_BACK_OFF = (0.97, 0.8, 0.5, 0.25, 0.1, 0.03)
+
+
+def output_matrix(outputs: Sequence[str]) -> Array:
+    """C, for outputs named from x, y, z, vx, vy and vz."""
+    names = [check.choice("outputs", name, STATE_NAMES) for name in outputs]
+    if len(set(names)) < len(names):
+        raise ValueError(f"outputs names a state twice: {names}")
+    return np.eye(6)[[STATE_NAMES.index(name) for name in names]]
+
+
+def unseen_motions(outputs: Sequence[str]) -> list[str]:
+    """The free motions that these outputs cannot see. The list is empty if they are observable.
+
+    >>> unseen_motions(["x", "z"])
+    ['a fixed along-track offset (measure y)']
+    """
+    # In units of 1/n the matrix holds small whole numbers, so its rank is beyond doubt.
+    A, C = cw_model(1, 1).A, output_matrix(outputs)
+    rows = [np.zeros((1, 6)), *(C @ np.linalg.matrix_power(A, k) for k in range(6))]
+    hidden = null_space(np.vstack(rows))
+    motions = {
+        "a fixed along-track offset (measure y)": [0, 1, 0, 0, 0, 0],
+        "the in-plane oscillation (measure y)": [1, 0, 0, 0, -2, 0],
+        "the out-of-plane oscillation (measure z or vz)": [0, 0, 1, 0, 0, 0],
+    }
+    return [name for name, v in motions.items() if np.allclose(hidden @ (hidden.T @ v), v)]
+
+
+def _observable(outputs: Sequence[str]) -> Array:
+    if unseen := unseen_motions(outputs):
+        raise ValueError(f"outputs {list(outputs)} cannot see {', nor '.join(unseen)}")
+    return output_matrix(outputs)
+
+
+def place_observer(orbit: Orbit, poles: ArrayLike, outputs: Sequence[str] = POSITIONS) -> Array:
+    """An observer gain L that gives A - LC six `poles` (rad/s). With several outputs many do."""
+    from scipy.signal import place_poles
+
+    C, wanted = _observable(outputs), np.asarray(poles, dtype=complex)
+    if wanted.shape != (6,) or not np.isfinite(wanted).all() or (wanted.real >= 0).any():
+        raise ValueError("poles must be six finite numbers with negative real parts")
+    rate = np.abs(wanted).mean()
+    units = np.diag([1, 1, 1, rate, rate, rate])
+    A = cw_model(orbit.mean_motion / rate, 1).A
+    try:
+        L = place_poles(A.T, C.T, wanted / rate, maxiter=200, rtol=1e-2).gain_matrix.T
+    except (ValueError, np.linalg.LinAlgError) as error:
+        raise ValueError(f"poles cannot be placed: {error}") from None
+    return rate * units @ L @ np.linalg.inv(C @ units @ C.T)
+
+
+def _kalman_observer(orbit: Orbit, C: Array, rate: float) -> Array:
+    """A steady Kalman gain. Unlike placed poles, it does not hurry a motion it can barely see."""
+    units = np.diag([1, 1, 1, rate, rate, rate])
+    A = cw_model(orbit.mean_motion / rate, 1).A
+    L = lqr.regulator(A.T, C.T, np.diag([1e-3, 1e-3, 1e-3, 1, 1, 1]), np.eye(len(C)))[0].T
+    return rate * units @ L @ np.linalg.inv(C @ units @ C.T)
+
+
+def theorem(
+    model: tuple[Array, Array, Array, Array],
+    weights: tuple[Array, Array],
+    gains: tuple[Array, Array],
+    starts: Array,
+    max_thrust: Array,
+    P: Array,
+    epsilon: float,
+    rho: float,
+) -> dict[str, Any]:
+    """Guaranteed cost and thrust for given K and LC, with one full P on ξ = (x, x - x̂)."""
+    (A, B, E1, E2), (Q, R), (K, LC) = model, weights, gains
+    loop = np.block([[A - B @ K, B @ K], [0 * A, A - LC]])
+    state, thrust = np.eye(6, 12), np.hstack([-K, K])
+    enters, leaves = np.vstack([E1, E1]), E2 @ state
+    matrices = {
+        "decay": blocks(
+            [sym(P @ loop) + epsilon * leaves.T @ leaves, P @ enters, state.T, thrust.T],
+            [-epsilon * np.eye(6)],
+            [-rho * inverse(Q)],
+            [-rho * inverse(R)],
+        )
+    }
+    for axis, row, limit in zip("xyz", thrust, max_thrust, strict=True):
+        matrices[f"thrust {axis}"] = blocks([-(limit**2), row[None]], [-P])
+    for number, start in enumerate(starts, 1):
+        matrices[f"start {number}"] = start @ P @ start - 1
+    return matrices
+
+
+# Where each group of numbers starts among the law's parameters; the gain is first.
+_MASS, _MODEL, _CORRECTION, _INVERSE_MASS, _KNOWN, _MISTAKE = 18, 19, 55, 91, 92, 98
+
+
+def _begin(bus: Any, p: Any) -> None:
+    for i in range(6):
+        for j in lanes(bus):
+            error = bus.measured[i, j] - bus.reference[i, j]
+            bus.memory[i, j] = p[_KNOWN + i] * error - p[_MISTAKE + i]
+
+
+def _thrust(bus: Any, p: Any) -> None:
+    for j in lanes(bus):
+        ahead = feed_forward(bus, j, p[_MASS])
+        for axis in range(3):
+            command = bus.store[axis, j] = ahead[axis]
+            for i in range(6):
+                command -= p[6 * axis + i] * bus.memory[i, j]
+            bus.command[axis, j] = command
+
+
+def _observe(bus: Any, p: Any) -> None:
+    """The observer (7), on the tracking error."""
+    for j in lanes(bus):
+        for axis in range(3):
+            bus.memory_rate[axis, j] = 0.0
+            feedback = bus.applied[axis, j] - bus.store[axis, j]
+            bus.memory_rate[axis + 3, j] = p[_INVERSE_MASS] * feedback
+    for row in range(6):
+        for i in range(6):
+            model, correction = p[_MODEL + 6 * row + i], p[_CORRECTION + 6 * row + i]
+            if model or correction:
+                for j in lanes(bus):
+                    surprise = bus.measured[i, j] - bus.reference[i, j] - bus.memory[i, j]
+                    bus.memory_rate[row, j] += model * bus.memory[i, j] + correction * surprise
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ObserverFeedback(StateFeedback):
+    """The law u = u_ff - K ê, where an observer estimates the tracking error from `outputs`.
+
+    In a run, `memory` is the estimate ê. Other attributes are those of `StateFeedback`.
+
+    Attributes:
+        observer_gain: L, with one column for each output.
+        model: The observer's A and B, as `rdv.cw_model` returns them.
+        estimation_error: The true state minus the estimate at t = 0. If None, the estimate
+            starts at the measured value for each output, and on the reference for the others.
+    """
+
+    observer_gain: Array
+    model: tuple[Array, Array]
+    outputs: Sequence[str] = POSITIONS
+    estimation_error: Any = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        width = len(_observable(self.outputs))
+        self._keep(observer_gain=check.shaped("observer_gain", self.observer_gain, 6, width))
+        if self.estimation_error is not None:
+            self._keep(estimation_error=check.shaped("estimation_error", self.estimation_error, 6))
+
+    @property
+    def correction(self) -> Array:
+        """The product LC."""
+        return self.observer_gain @ output_matrix(self.outputs)
+
+    @property
+    def poles(self) -> Array:
+        """The observer's poles, rad/s."""
+        return np.sort_complex(np.linalg.eigvals(self.model[0] - self.correction))
+
+    def _first_estimate(self) -> tuple[Array, Array]:
+        """`known` and `mistake` in ê(0) = known * e(0) - mistake."""
+        if self.estimation_error is None:
+            return output_matrix(self.outputs).sum(axis=0), np.zeros(6)
+        return np.ones(6), self.estimation_error
+
+    @property
+    def law(self) -> Law:
+        A, B = self.model
+        numbers = A, self.correction, B[3, 0], *self._first_estimate()
+        hooks = {"begin": _begin, "rate": _observe, "memory_scale": (0.1,) * 3 + (1e-3,) * 3}
+        return self._law(_thrust, *numbers, **hooks, max_step=2 / np.abs(self.poles).max())
+
+
+def certify(
+    orbit: Orbit, chaser: Chaser, initial_error: ArrayLike, controller: ObserverFeedback
+) -> ObserverFeedback:
+    """`controller` with a certificate for its whole 12-state loop, or an InfeasibleError."""
+    model = A, B, E1, E2 = robust_tracking.uncertain_model(orbit, chaser)
+    weights = Q, R = controller.state_weight, controller.thrust_weight
+    gains = K, LC = controller.gain, controller.correction
+    known, mistake = controller._first_estimate()
+    lift, offset = np.vstack([np.eye(6), np.diag(1 - known)]), np.append(np.zeros(6), mistake)
+    starts, thrust = initial_errors(initial_error) @ lift.T + offset, np.hstack([-K, K])
+    fed_forward = controller.feed_forward_mass / chaser.mass
+    reserve = reserved_thrust(orbit, chaser, controller.reference)
+    if reserve.any() and fed_forward != 1:
+        raise ValueError("controller must have feed_forward_mass = chaser.mass to follow a reference")
+    if max(np.linalg.eigvals(M).real.max() for M in (A - B @ K, A - LC)) >= 0:
+        raise lmi.InfeasibleError("No certificate found: the loop is unstable. Change K or L.")
+
+    loop = np.block([[A - B @ K, B @ K], [0 * A, A - LC]])
+    P = _cost_matrix(loop, block_diag(Q, 1e-3 * Q) + thrust.T @ R @ thrust)
+    rho = ((starts @ P) * starts).sum(axis=1).max()
+    P = np.diag(np.abs(np.diag(P)) / rho + ((thrust.T / chaser.max_thrust) ** 2).sum(axis=1))
+    epsilon = 1 / robust_tracking.balanced_multiplier(E1, E2, inverse(P[:6, :6]))
+    stated = partial(theorem, model, weights, gains, starts, thrust_left(chaser, reserve))
+    solution = lmi.solve(stated, {"P": lmi.symmetric(P), "epsilon": epsilon, "rho": rho}, "rho")
+
+    scope = "the first-order model in eccentricity, the stated first estimate, and no noise"
+    P, origin = solution["P"], controller.reference.state(0)
+    bounds = reserve + thrust_on(P, thrust), solution["rho"]
+    proof = Certificate(P, origin, lift, offset[None], *bounds, scope, solution)
+    return replace(controller, certificate=proof)
+
+
+def _cost_matrix(loop: Array, weight: Array) -> Array:
+    from scipy.linalg import matrix_balance
+
+    balanced, (scale, _) = matrix_balance(loop, permute=False, separate=True)
+    units = np.outer(scale, scale)
+    return solve_continuous_lyapunov(balanced.T, -weight * units) / units
+
+
+def design(
+    orbit: Orbit,
+    chaser: Chaser,
+    initial_error: ArrayLike,
+    *,
+    outputs: Sequence[str] = POSITIONS,
+    poles: ArrayLike | None = None,
+    estimation_error: ArrayLike | None = None,
+    reference: Any = None,
+    state_weight: Any = 1,
+    thrust_weight: Any = 1,
+) -> ObserverFeedback:
+    """Design K and L, and certify cost and thrust for the two together.
+
+    K comes from `robust_tracking.design`, whose arguments these share. If the loop cannot be
+    certified, K is designed again for a smaller share of the thrust.
+
+    Args:
+        outputs: The measured states, from x, y, z, vx, vy and vz.
+        poles: The observer's six poles, rad/s. By default it is a steady Kalman filter, ten times
+            as fast as the state feedback, or of another speed if that cannot be certified.
+        estimation_error: See `ObserverFeedback`.
+
+    Raises:
+        ValueError: The outputs cannot see some motion, which the message names.
+        InfeasibleError: No pair of gains could be certified.
+
+    >>> orbit, chaser = rdv.Orbit(6.8e6, 0.01), rdv.Chaser(200, 40)
+    >>> design(orbit, chaser, [300, -400, 20, 0, 0.4, 0]).observer_gain.shape
+    (6, 3)
+    """
+    C, path, model = _observable(outputs), as_reference(reference), cw_model(orbit.mean_motion, chaser.mass)
+    placed = None if poles is None else place_observer(orbit, poles, outputs)
+    available = thrust_left(chaser, reserved_thrust(orbit, chaser, path))
+    weights = {"state_weight": state_weight, "thrust_weight": thrust_weight}
+    starts, used, tried = initial_errors(initial_error), available, 0
+    if estimation_error is not None:
+        estimation_error = check.shaped("estimation_error", estimation_error, 6)
+    for share in _BACK_OFF:
+        try:
+            state = robust_tracking.design(orbit, Chaser(chaser.mass, share * used), starts, **weights)
+        except lmi.InfeasibleError:
+            if tried:
+                break
+            # Refuse only if the whole thrust is not enough either, and with that evidence.
+            state = robust_tracking.design(orbit, Chaser(chaser.mass, available), starts, **weights)
+        rate = np.abs(np.linalg.eigvals(model.A - model.B @ state.gain)).max()
+        speeds = (10, 100, 1) if placed is None else ()
+        for L in [_kalman_observer(orbit, C, speed * rate) for speed in speeds] or [placed]:
+            pair = ObserverFeedback(
+                state.gain,
+                path,
+                chaser.mass,
+                **weights,
+                observer_gain=np.asarray(L),
+                model=model,
+                outputs=tuple(outputs),
+                estimation_error=estimation_error,
+            )
+            tried += 1
+            try:
+                return certify(orbit, chaser, starts, pair)
+            except lmi.InfeasibleError:
+                continue
+        # A limit that was never reached must come down further before it changes the gain.
+        assert state.certificate is not None
+        used = used * min(1, (state.certificate.thrust_bound / (share * used)).max())
+    raise lmi.InfeasibleError(
+        f"No certificate found for any of {tried} pairs of gains, measuring {', '.join(outputs)} "
+        f"at e = {orbit.eccentricity:.3g}. Reduce estimation_error, measure more states, choose "
+        "other poles, or raise max_thrust."
+    )

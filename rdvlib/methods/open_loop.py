@@ -1,0 +1,124 @@
+"""Baselines without feedback: the minimum-fuel transfer, and a two-impulse one with real burns."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import linprog
+
+from rdvlib import _checks as check
+from rdvlib._checks import Array
+from rdvlib.lmi import InfeasibleError
+from rdvlib.methods.feedback import hold_stored
+from rdvlib.motion.linear import elliptic_transition
+from rdvlib.motion.orbit import Orbit
+from rdvlib.simulation.conditions import Box, Chaser
+from rdvlib.simulation.kernel.layout import lanes
+from rdvlib.simulation.law import Law
+from rdvlib.simulation.reference import Reference, as_reference
+from rdvlib.simulation.single import simulate
+
+__all__ = ["Schedule", "minimum_fuel", "two_burns"]
+
+STEPS = 200
+
+
+def _next_thrust(bus: Any, p: Any) -> None:
+    index = int(bus.time / p[0] + 0.5)
+    for j in lanes(bus):
+        for axis in range(3):
+            bus.store[axis, j] = p[2 + 3 * index + axis] if index < p[1] else 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """Rows of `thrust` (N, Hill axes), each held for `step` seconds; then none."""
+
+    thrust: Array
+    step: float
+    reference: Reference
+
+    @property
+    def law(self) -> Law:
+        """The law as the simulator runs it."""
+        parameters = np.array([self.step, len(self.thrust), *self.thrust.ravel()])
+        return Law(hold_stored, parameters, self.reference, tick=_next_thrust, period=self.step)
+
+
+def minimum_fuel(
+    orbit: Orbit,
+    chaser: Chaser,
+    state: ArrayLike,
+    duration: float,
+    *,
+    hold_point: ArrayLike | None = None,
+    box: Box | None = None,
+) -> Schedule:
+    """The least delta-v that puts a Hill `state` in the `box` at `duration`, within the limits.
+
+    It is a linear program on the Tschauner-Hempel model, in 200 steps, with its aim corrected
+    until the schedule arrives on two-body motion.
+
+    >>> orbit, chaser, start = rdv.Orbit(7e6, 0), rdv.Chaser(100, 10), [0, -1000, 0, 0, 0, 0]
+    >>> plan = minimum_fuel(orbit, chaser, start, 2000)
+    >>> round(rdv.simulate(orbit, chaser, plan, start, 2000).delta_v, 1)
+    1.2
+    """
+    width, limit = 0.999 * (box or Box()).half_widths, np.tile(chaser.max_thrust, STEPS)
+
+    def cheapest(effect: Array, needed: Array) -> Array:
+        # Each thrust is a push minus a pull, as shares of the limit, which makes |u| linear.
+        rows = np.hstack([effect * limit, -effect * limit]) / width[:, None]
+        sides = np.concatenate([1 + needed / width, 1 - needed / width])
+        result = linprog(np.tile(limit, 2) / limit.max(), np.vstack([rows, -rows]), sides, bounds=(0, 1))
+        if not result.success:
+            raise InfeasibleError(f"No transfer found in {duration:g} s. Allow more time or thrust.")
+        return limit * np.subtract(*result.x.reshape(2, -1))
+
+    return _aim(orbit, chaser, state, duration, hold_point, cheapest)
+
+
+def two_burns(
+    orbit: Orbit,
+    chaser: Chaser,
+    state: ArrayLike,
+    duration: float,
+    *,
+    hold_point: ArrayLike | None = None,
+) -> Schedule:
+    """A two-impulse transfer, with each impulse spread over the shortest burn that the limits allow."""
+
+    def shortest(effect: Array, needed: Array) -> Array:
+        for length in range(1, STEPS // 2 + 1):
+            burning = np.column_stack([np.arange(STEPS) < length, np.arange(STEPS) >= STEPS - length])
+            spread = np.kron(burning, np.eye(3))
+            thrust = spread @ np.linalg.lstsq(effect @ spread, needed)[0]
+            if (np.abs(thrust.reshape(-1, 3)) <= chaser.max_thrust).all():
+                return thrust
+        raise InfeasibleError(f"No two burns arrive in {duration:g} s. Allow more time or thrust.")
+
+    return _aim(orbit, chaser, state, duration, hold_point, shortest)
+
+
+def _aim(
+    orbit: Orbit,
+    chaser: Chaser,
+    state: ArrayLike,
+    duration: float,
+    hold_point: ArrayLike | None,
+    choose: Callable[[Array, Array], Array],
+) -> Schedule:
+    start, goal = check.shaped("state", state, 6), as_reference(hold_point)
+    step, whole = check.positive("duration", duration) / STEPS, elliptic_transition(orbit, duration)
+    middles = step * (np.arange(STEPS) + 0.5)
+    kicks = [whole @ np.linalg.inv(elliptic_transition(orbit, t))[:, 3:] for t in middles]
+    effect, needed = np.hstack(kicks) * step / chaser.mass, goal.goal - whole @ start
+    missed = np.zeros(6)
+    for _ in range(5):
+        thrust = choose(effect, needed - missed)
+        schedule = Schedule(thrust.reshape(-1, 3), step, goal)
+        arrival = simulate(orbit, chaser, schedule, start, duration, samples=2).final_state
+        missed = arrival - whole @ start - effect @ thrust
+    return schedule

@@ -1,0 +1,263 @@
+"""Sampled-data position holding with integral action and imperfect thrusters, repaired."""
+
+import itertools
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.linalg import block_diag
+
+from rdvlib import _checks as check
+from rdvlib import lmi
+from rdvlib._checks import Array
+from rdvlib.lmi import blocks, sym
+from rdvlib.methods import lqr
+from rdvlib.methods.certificate import Certificate, initial_errors, inverse, thrust_on
+from rdvlib.methods.feedback import (
+    StateFeedback,
+    feed_forward,
+    hold_stored,
+    holding_acceleration,
+    reserved_thrust,
+    thrust_left,
+)
+from rdvlib.motion.equations import first_order_frame
+from rdvlib.motion.linear import LinearModel, cw_model
+from rdvlib.motion.orbit import Orbit
+from rdvlib.simulation.conditions import Chaser
+from rdvlib.simulation.kernel.layout import lanes
+from rdvlib.simulation.law import Law
+from rdvlib.simulation.reference import as_reference
+from rdvlib.tables import as_text
+
+__all__ = ["SampledFeedback", "design", "integral_model", "solve_stability", "stability", "theorem"]
+
+# The model does not couple the orbit plane with its normal, so neither need the unknowns.
+_NORMAL = np.arange(9) % 3 == 2
+_UNCOUPLED = _NORMAL[:, None] == _NORMAL
+
+
+def integral_model(mean_motion: float, mass: float) -> LinearModel:
+    """A and B for the nine states ζ: the Hill error, then the integral of the position error."""
+    A, B = cw_model(mean_motion, mass)
+    return LinearModel(np.block([[A, np.zeros((6, 3))], [np.eye(3, 9)]]), np.vstack([B, 0 * B[:3]]))
+
+
+def stability(
+    model: LinearModel, h: float, delta: float, X: Array, Y: Array, W: Array, a: float, b: float
+) -> Array:
+    """Inequality (22) for u = -K ζ, made linear in the multipliers a = ε1 and b = 1/ε2.
+
+    Its first two block rows stand for ζ(t) and for the change in ζ since the last sample.
+    """
+    (A, B), root = model, np.sqrt(h)
+    loop, slack = A @ X - B @ Y, delta * Y.T
+    return blocks(
+        [sym(loop) + a * B @ B.T, B @ Y, root * loop.T, -slack, -root * slack],
+        [-W / h, root * (B @ Y).T, slack, root * slack],
+        [W - 2 * X + b * B @ B.T],
+        [-a * np.eye(3)],
+        [-b * np.eye(3)],
+    )
+
+
+def theorem(
+    stable: Array,
+    weights: tuple[Array, Array],
+    starts: Array,
+    max_thrust: Array,
+    X: Array,
+    Y: Array,
+    rho: float,
+) -> dict[str, Array]:
+    """The repair: the matrix from `stability` with a guaranteed cost, and the starts inside X."""
+    Q, R = weights
+    state = np.vstack([X, np.zeros((24, 9))])
+    thrust = np.vstack([Y.T, -Y.T, np.zeros((15, 3))])
+    matrices = {"decay": blocks([stable, state, thrust], [-rho * inverse(Q)], [-rho * inverse(R)])}
+    for axis, row, limit in zip("xyz", Y, max_thrust, strict=True):
+        matrices[f"thrust {axis} (24)"] = blocks([-(limit**2), row[None]], [-X])
+    for number, start in enumerate(starts, 1):
+        matrices[f"start {number}"] = blocks([-1, start[None]], [-X])
+    return matrices
+
+
+_MASS, _SUBTRACT_REFERENCE = 27, 28
+
+
+def _sample(bus: Any, p: Any) -> None:
+    for j in lanes(bus):
+        ahead = feed_forward(bus, j, p[_MASS])
+        for axis in range(3):
+            command = ahead[axis]
+            for i in range(6):
+                error = bus.measured[i, j] - p[_SUBTRACT_REFERENCE] * bus.reference[i, j]
+                command -= p[9 * axis + i] * error
+            for i in range(3):
+                command -= p[9 * axis + 6 + i] * bus.memory[i, j]
+            bus.store[axis, j] = command
+
+
+def _integrate(bus: Any, p: Any) -> None:
+    for j in lanes(bus):
+        for axis in range(3):
+            bus.memory_rate[axis, j] = bus.measured[axis, j] - bus.reference[axis, j]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class SampledFeedback(StateFeedback):
+    """The law u = u_ff - K ζ, computed every `sample_period` seconds and held. K is 3 x 9.
+
+    In a run, `memory` is the integral of the position error. With `subtract_reference` false
+    the first six entries of ζ are the state itself, not its error, as in the paper.
+    """
+
+    sample_period: float
+    subtract_reference: bool = True
+
+    def __post_init__(self) -> None:
+        self._keep(gain=check.shaped("gain", self.gain, 3, 9))
+        check.positive("sample_period", self.sample_period)
+        self._check_shared()
+
+    @property
+    def law(self) -> Law:
+        hooks = {"tick": _sample, "rate": _integrate, "memory_scale": (1.0,) * 3}
+        return self._law(hold_stored, self.subtract_reference, **hooks, period=self.sample_period)
+
+
+def _guess(model: LinearModel, rough: lqr.Gentle, h: float, delta: float) -> dict[str, Any]:
+    X, B = inverse(rough.ellipsoid), model.B[3, 0]
+    Y = rough.gain @ X
+    return {
+        "X": lmi.symmetric(X, _UNCOUPLED),
+        "Y": lmi.Variable(Y, _UNCOUPLED[:3]),
+        "W": lmi.symmetric(X / 2, _UNCOUPLED),
+        "a": max(delta, 0.01) * Y[0, 3] / B,
+        "b": 0.1 * X[3, 3] / B**2,
+    }
+
+
+def solve_stability(
+    mean_motion: float,
+    mass: float,
+    sample_period: float,
+    sector: float,
+    *,
+    tied: bool = False,
+    gain: ArrayLike | None = None,
+    near: lmi.Solution | None = None,
+) -> lmi.Solution:
+    """A checked solution of `stability` alone, with ε1 = 1, or an InfeasibleError. K = Y X⁻¹.
+
+    Args:
+        tied: Fix ε2 = 1 as well, in SI units, rather than leave it free.
+        gain: Hold this 3 x 9 gain fixed.
+        near: The solution of a nearby problem. The search starts there and gives up early.
+    """
+    h, delta = check.positive("sample_period", sample_period), check.fraction("sector", sector)
+    model = integral_model(mean_motion, mass)
+    K = None if gain is None else check.shaped("gain", gain, 3, 9)
+
+    def inequalities(X: Array, W: Array, Y: Any = None, b: float = 1) -> dict[str, Array]:
+        return {"stability (22)": stability(model, h, delta, X, Y if K is None else K @ X, W, 1, b)}
+
+    rate = min(0.05, 0.1 * (1 - delta) / h)
+    Q = np.diag(np.repeat([1, 1 / rate**2, rate**2 / 10], 3))
+    rough = lqr.gentle(*model, Q, np.eye(3) / (mass * rate**2) ** 2, np.eye(9), np.full(3, np.inf))
+    guess = _guess(model, rough, h, delta)
+    variables = {}
+    for name in ["X", "W"] + ["Y"] * (K is None):
+        size = near[name] if near else guess[name].guess / guess["a"]
+        variables[name] = lmi.Variable(size, guess[name].pattern | (K is not None), name != "Y")
+    if not tied:
+        variables["b"] = lmi.Variable(near.values.get("b", 1) if near else guess["b"] / guess["a"])
+    return lmi.solve(inequalities, variables, quick=near is not None)
+
+
+def design(
+    orbit: Orbit,
+    chaser: Chaser,
+    initial_error: ArrayLike,
+    *,
+    reference: Any = None,
+    sample_period: float | None = None,
+    sector: float = 0.1,
+    state_weight: Any = 1,
+    thrust_weight: Any = 1,
+) -> SampledFeedback:
+    """The sampled gain with the least guaranteed cost that keeps the *commanded* thrust in limits.
+
+    The guarantee is for the Clohessy-Wiltshire model, for any sampling intervals up to
+    `sample_period`, and for any thruster that delivers between 1 - δ and 1 + δ times its command.
+    The delivered thrust can thus exceed the limit by that fraction. A hold point off the
+    along-track axis needs steady thrust; there the thruster must be a fixed curve whose *slope*
+    also stays in the sector, as any constant gain error does. A moving reference is flown, but
+    not certified. Other arguments are those of `robust_tracking.design`.
+
+    Args:
+        sample_period: h, in seconds; by default about a fiftieth of the loop's time constant.
+        sector: δ.
+
+    >>> orbit, chaser = rdv.Orbit(6.8e6, 0), rdv.Chaser(200, 100)
+    >>> design(orbit, chaser, [50, 20, -30, 0, 0, 0], reference=[0, -20, 0]).gain.shape
+    (3, 9)
+    """
+    delta, path = check.fraction("sector", sector), as_reference(reference)
+    Q = check.weight("state_weight", state_weight, 6)
+    R = check.weight("thrust_weight", thrust_weight, 3)
+    errors, n = initial_errors(initial_error), orbit.mean_motion
+    reserve = reserved_thrust(orbit, chaser, path) / (1 - delta)
+    limits = thrust_left(chaser, reserve)
+    fastest = np.inf if sample_period is None else 0.3 / check.positive("sample_period", sample_period)
+    rate = lqr.gentle(*cw_model(n, chaser.mass), Q, R, errors, limits, fastest).rate
+    h = sample_period or float(f"{0.02 / rate:.1g}")
+    # The integral is weighted to act about three times more slowly than the rest of the loop.
+    weights = block_diag(Q, Q[:3, :3] * (rate / 3) ** 2), R
+    model, lift = integral_model(n, chaser.mass), np.eye(9, 6)
+    rest = np.zeros(3)
+    steady = holding_acceleration(first_order_frame(n, 0, 0), path.goal[:3], rest, rest)
+    # The extra command that the integrator ends up supplying, for each extreme thruster.
+    trims = np.array(list(itertools.product(1 / (1 + delta * np.array([-1, 1])) - 1, repeat=3)))
+    trims = np.unique(trims * chaser.mass * np.array(steady) + 0.0, axis=0)
+    starts = errors @ lift.T
+
+    def inequalities(X: Array, Y: Array, rho: float, **others: Any) -> dict[str, Array]:
+        stable = stability(model, h, delta, X, Y, **others)
+        return theorem(stable, weights, starts, limits, X, Y, rho)
+
+    try:
+        for attempt in range(6):
+            rough = lqr.gentle(*model, *weights, starts, limits, fastest)
+            variables = _guess(model, rough, h, delta) | {"rho": rough.cost}
+            solution = lmi.solve(inequalities, variables, "rho")
+            P = inverse(solution["X"])
+            K = solution["Y"] @ P
+            # Measured from its final value, the integral starts at minus that value.
+            offsets = np.pad(np.linalg.solve(K[:, 6:], trims.T).T, ((0, 0), (6, 0)))
+            bounds = reserve + thrust_on(P, K), solution["rho"]
+            scope = _scope(h, delta, trims.any())
+            proof = Certificate(P, path.state(0), lift, offsets, *bounds, scope, solution)
+            if proof.covers(errors + proof.origin).all():
+                certificate = None if path.end_time > 0 else proof
+                return SampledFeedback(K, path, chaser.mass, Q, R, certificate, sample_period=h)
+            # Those offsets depend on the gain, so design again around them, with room to spare.
+            widened = (errors @ lift.T)[:, None] + 1.3 * offsets
+            starts = (1 + 0.02 * 2**attempt) * widened.reshape(-1, 9)
+        raise lmi.InfeasibleError("No certificate found that also covers the steady thrust.")
+    except lmi.InfeasibleError as error:
+        raise lmi.InfeasibleError(
+            f"{error} Asked to hold from {np.abs(errors[:, :3]).max():.4g} m with "
+            f"({as_text(limits, 3)}) N of feedback on {chaser.mass:.4g} kg, sampling every {h:g} s "
+            f"with a sector of {delta:g}. Sample faster, narrow the sector, or raise max_thrust.",
+            error.evidence,
+        ) from None
+
+
+def _scope(h: float, delta: float, steady_thrust: bool) -> str:
+    thruster = "thruster curve with its slope" if steady_thrust else "thruster"
+    return (
+        f"the Clohessy-Wiltshire model, sampling intervals up to {h:g} s, and any {thruster} "
+        f"within ±{100 * delta:g}% of nominal"
+    )
