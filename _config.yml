@@ -1,0 +1,34 @@
+# Build with `rdv book`, which executes the chapters and hands them to Jupyter Book.
+title: Rendezvous, Reproduced
+author: the rdvlib contributors
+copyright: "2026"
+only_build_toc_files: true
+exclude_patterns: [".*", _build]
+
+execute:
+  execute_notebooks: "off"
+
+parse:
+  myst_enable_extensions: [amsmath, colon_fence, dollarmath]
+
+sphinx:
+  extra_extensions:
+    - sphinx-mathjax-offline
+    - sphinx.ext.autodoc
+    - sphinx.ext.napoleon
+    - rdvlib.publishing.extension
+  recursive_update: true
+  config:
+    myst_heading_anchors: 3
+    suppress_warnings: [mystnb.unknown_mime_type]
+    nb_code_prompt_show: Show the code
+    nb_code_prompt_hide: Hide the code
+    default_role: code
+    add_module_names: false
+    autodoc_typehints: none
+    autodoc_member_order: bysource
+    autodoc_inherit_docstrings: false
+    napoleon_use_ivar: true
+    nitpick_ignore_regex: [["py:.*", ".*"]]
+    html_theme_options:
+      navbar_persistent: []

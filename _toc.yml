@@ -1,0 +1,31 @@
+format: jb-book
+root: book/index
+parts:
+  - caption: Findings
+    chapters:
+      - file: book/scorecard
+  - caption: Foundations
+    chapters:
+      - file: book/relative_motion
+      - file: book/lmi_design
+  - caption: Five papers
+    chapters:
+      - file: book/robust_tracking
+      - file: book/observer_based
+      - file: book/sampled_data
+      - file: book/unknown_orbit
+      - file: book/lagrangian
+  - caption: In practice
+    chapters:
+      - file: book/head_to_head
+      - file: book/your_rendezvous
+  - caption: Reference
+    chapters:
+      - file: book/reference/conventions
+      - file: book/reference/api
+      - file: book/reference/commands
+      - file: book/reference/formats
+      - file: book/reference/limits
+      - file: book/reference/performance
+      - file: book/reference/bibliography
+      - file: book/reference/contributing

@@ -71,7 +71,7 @@ class Refutation(Tabular):
         rows = [
             ("Smallest eigenvalue of Z", self.smallest_eigenvalue),
             ("⟨Z, F(x)⟩ at the centre", self.value),
-            ("Its slope in x", self.residual),
+            ("Its slope in x, with rounding", self.residual),
         ]
         return Table(["Dual certificate", "Value"], rows, 2)
 
@@ -82,9 +82,10 @@ def refutation(scaled: Scaled, multiplier: Array) -> Refutation | None:
     z = z - scaled.basis @ (scaled.basis.T @ z)
     matrices = [(Z + Z.T) / 2 for Z in scaled.matrices(z)]
     smallest = min(float(np.linalg.eigvalsh(Z)[0]) for Z in matrices)
-    residual, value = float(np.linalg.norm(scaled.basis.T @ z)), float(scaled.constant @ z)
-    doubt = residual + 100 * ROUNDING
-    if smallest > doubt and value > doubt * np.linalg.norm(scaled.constant):
+    in_value, in_slope = scaled.rounding(z)
+    residual = float(np.linalg.norm(scaled.basis.T @ z)) + in_slope + ROUNDING
+    value = float(scaled.constant @ z)
+    if smallest > residual and value > in_value + residual * np.linalg.norm(scaled.constant):
         return Refutation(matrices, smallest, residual, value)
     return None
 

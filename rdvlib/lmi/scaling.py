@@ -20,7 +20,7 @@ class Scaled:
         point = np.append(1, around)
         # An optimum can flatten a direction to nothing; the guess keeps its scale alive.
         magnitude = np.append(1, np.abs(around) + 1e-4 * np.abs(problem.guess))
-        columns = []
+        columns, sizes = [], []
         for terms in problem.pieces:
             diagonal = magnitude @ np.abs(np.diagonal(terms, axis1=1, axis2=2))
             W = np.diag(np.where(diagonal > 0, diagonal, 1) ** -0.5)
@@ -29,6 +29,8 @@ class Scaled:
                 W = W @ vectors / np.sqrt(np.abs(values) + 1 / stretch)
             scaled = W.T @ terms @ W
             columns.append((scaled + scaled.transpose(0, 2, 1)).reshape(len(terms), -1) / 2)
+            sizes.append((np.abs(W.T) @ np.abs(terms) @ np.abs(W)).reshape(len(terms), -1))
+        self._term_sizes = np.hstack(sizes)
         stacked = np.hstack(columns).T
         constant, slopes = stacked[:, 0], stacked[:, 1:]
         self._lengths = np.linalg.norm(slopes, axis=0)
@@ -45,6 +47,16 @@ class Scaled:
     def gradient(self, cost: Array) -> Array:
         """A linear cost on the problem's own unknowns, as one on the scaled ones."""
         return solve_triangular(self._triangle, cost / self._lengths, trans="T")
+
+    def rounding(self, multiplier: Array) -> tuple[float, float]:
+        """How far rounding could have moved a multiplier's product with C, and with G.
+
+        Stretching and whitening magnify rounding errors along with everything else.
+        """
+        errors = 16 * np.finfo(float).eps * (self._term_sizes @ np.abs(multiplier))
+        whitening = np.abs(solve_triangular(self._triangle, np.eye(len(self._centre))))
+        in_slopes = np.linalg.norm(whitening.T @ (errors[1:] / self._lengths))
+        return float(errors[0] + errors[1:] @ np.abs(self._centre)), float(in_slopes)
 
     def split(self, stacked: Array) -> list[Array]:
         """The rows of `stacked` that belong to each piece."""

@@ -1,5 +1,6 @@
 """Control from an observer's estimate: Wan, Liu and Karimi (2014), with a repaired certificate."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -74,9 +75,13 @@ def place_observer(orbit: Orbit, poles: ArrayLike, outputs: Sequence[str] = POSI
     units = np.diag([1, 1, 1, rate, rate, rate])
     A = cw_model(orbit.mean_motion / rate, 1).A
     try:
-        L = place_poles(A.T, C.T, wanted / rate, maxiter=200, rtol=1e-2).gain_matrix.T
+        # It warns when it cannot make the poles less sensitive, though they are still placed.
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
+            L = place_poles(A.T, C.T, wanted / rate).gain_matrix.T
     except (ValueError, np.linalg.LinAlgError) as error:
         raise ValueError(f"poles cannot be placed: {error}") from None
+    if not np.allclose(np.poly(A - L @ C), np.poly(wanted / rate), rtol=1e-3):
+        raise ValueError(f"poles cannot be placed accurately from the outputs {list(outputs)}")
     return rate * units @ L @ np.linalg.inv(C @ units @ C.T)
 
 

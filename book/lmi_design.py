@@ -1,0 +1,280 @@
+# %% [markdown]
+r"""
+# Designing with matrix inequalities
+
+Three of the five papers choose a feedback gain by solving a **linear matrix inequality** (LMI): a
+demand that some symmetric matrix, whose entries are linear in the unknowns, be negative definite.
+We write that $F < 0$; it means $\mathbf v^T F\mathbf v < 0$ for every nonzero $\mathbf v$, or
+equally that every eigenvalue is negative. The unknowns that meet such a demand form a convex set,
+so a solver can find the best of them.
+
+This chapter builds the whole method on one axis, where everything can be drawn. It ends with two
+traps that matter in practice: units, and believing the solver.
+"""
+
+# %%
+import warnings
+
+import cvxpy as cp
+import numpy as np
+
+import rdvlib as rdv
+from rdvlib import lmi, plots
+from rdvlib.lmi import blocks, sym
+from rdvlib.methods import lqr
+from rdvlib.notebook import answer, glue
+
+# %% tags=["parameters"]
+mass = 200  # kg
+max_thrust = 20  # N
+start = [100, 0.5]  # m out of the orbit plane, and m/s
+
+# %% [markdown]
+r"""
+## The example
+
+Out of the orbit plane, the [Clohessy–Wiltshire model](relative_motion.ipynb) is an undamped
+spring, $\ddot z = -n^2 z + u/m$. Its state is $\mathbf x = (z, \dot z)$, and
+$\dot{\mathbf x} = A\mathbf x + Bu$. We want a feedback $u = -K\mathbf x$ that brings the chaser to
+rest, cheaply, and never asks for more thrust than it has.
+"""
+
+# %%
+orbit = rdv.Orbit(6800e3, 0)
+A = np.array([[0, 1], [-(orbit.mean_motion**2), 0]])
+B = np.array([[0], [1 / mass]])
+x0 = np.array([start], dtype=float)
+
+# %% [markdown]
+r"""
+## Five ideas
+
+**1. Lyapunov: find something that only falls.** Take $V = \mathbf x^T P\mathbf x$ with $P > 0$, a
+bowl with its bottom at the target. Along the closed loop $\dot{\mathbf x} = (A - BK)\mathbf x$,
+
+$$
+\dot V = \mathbf x^T \operatorname{sym}\big(P(A - BK)\big)\,\mathbf x,
+$$
+
+where $\operatorname{sym} M = M + M^T$. If that matrix is negative definite, $V$ falls everywhere,
+and the state slides to zero.
+
+**2. Guaranteed cost: make it fall fast enough.** Score a flight by
+$J = \int_0^\infty (\mathbf x^T Q\mathbf x + u^T R u)\,dt$, where the weights $Q > 0$ and $R > 0$
+set the price of error and of thrust. Demand that $V$ fall faster than the cost accrues:
+
+$$
+\operatorname{sym}\big(P(A - BK)\big) + Q + K^T R K < 0.
+$$
+
+Integrate from zero to infinity, and $J < V(0)$. So any number $\rho > V(0)$ bounds the cost.
+
+**3. The Schur complement: trade a square for a bigger matrix.** That inequality multiplies
+unknowns together, so it is not yet linear. Multiply it on both sides by $P^{-1}$, which keeps its
+sign, and by $\rho$. In the new unknowns $X = \rho P^{-1}$ and $Y = KX$ it reads
+
+$$
+\operatorname{sym}(AX - BY) + \tfrac1\rho Y^T R Y + \tfrac1\rho XQX < 0.
+$$
+
+The squares go by completing a square. If $D > 0$, the largest value of
+$\mathbf a^T S\mathbf a + 2\mathbf a^T N\mathbf b - \mathbf b^T D\mathbf b$ over $\mathbf b$ is
+$\mathbf a^T(S + ND^{-1}N^T)\mathbf a$. Hence
+
+$$
+S + ND^{-1}N^T < 0 \iff \begin{bmatrix} S & N\\ * & -D\end{bmatrix} < 0,
+$$
+
+where a star stands for the mirror image. Used twice, this gives an LMI in $X$, $Y$ and $\rho$:
+
+$$
+\begin{bmatrix} \operatorname{sym}(AX - BY) & Y^T & X\\ * & -\rho R^{-1} & 0\\ * & * & -\rho Q^{-1}\end{bmatrix} < 0.
+$$
+
+**4. An invariant ellipsoid.** The states with $V \le \rho$ fill the ellipsoid
+$\mathbf x^T X^{-1}\mathbf x \le 1$. Since $V$ only falls, a flight that starts inside never leaves.
+By the Schur complement, the start $\mathbf x_0$ is inside if
+
+$$
+\begin{bmatrix} -1 & \mathbf x_0^T\\ * & -X\end{bmatrix} < 0.
+$$
+
+**5. Thrust limits.** Over that ellipsoid, the Cauchy–Schwarz inequality puts the largest
+$(K\mathbf x)^2$ at $KXK^T = YX^{-1}Y^T$. So the thrust stays below $u_\text{max}$ for ever if
+
+$$
+\begin{bmatrix} -u_\text{max}^2 & Y\\ * & -X\end{bmatrix} < 0.
+$$
+
+In code, with $Q$ and $R$ the identity, each row of `blocks` starts on the diagonal:
+"""
+
+
+# %% tags=["nbval-check-output"]
+def design(limit):
+    def inequalities(X, Y, rho):
+        return {
+            "decay": blocks([sym(A @ X - B @ Y), Y.T, X], [-rho], [-rho * np.eye(2)]),
+            "start": blocks([-1, x0], [-X]),
+            "thrust": blocks([-(limit**2), Y], [-X]),
+        }
+
+    sizes = {"X": lmi.symmetric(np.diag([1e4, 1.0])), "Y": np.ones((1, 2)), "rho": 1e6}
+    found = lmi.solve(inequalities, sizes, minimize="rho")
+    return found, found["Y"] @ np.linalg.inv(found["X"])
+
+
+solution, K = design(max_thrust)
+rdv.Table(["K (N/m, N s/m)", "Cost bound"], [[K[0], solution["rho"]]], digits=3)
+
+# %% tags=["hide-input"]
+chaser = rdv.Chaser(mass, max_thrust)
+gain = np.zeros((3, 6))
+gain[2, [2, 5]] = K[0]
+run = rdv.simulate(orbit, chaser, lqr.StateFeedback(gain), [0, 0, start[0], 0, 0, start[1]], 1500)
+
+fig, ax = plots.figure(height=3.8)
+angle = np.linspace(0, 2 * np.pi, 200)
+rim = np.linalg.cholesky(solution["X"]) @ [np.cos(angle), np.sin(angle)]
+ax.fill(*rim, color="#e8eef4", edgecolor="k", label="ellipsoid")
+span = 1.1 * rim[0].max() * np.array([-1, 1])
+for sign in (1, -1):
+    ax.plot(span, (sign * max_thrust - K[0, 0] * span) / K[0, 1], "--", color="#CC79A7", label="thrust limit")
+ax.plot(*run.state[:, [2, 5]].T, color=plots.AXIS_COLOURS[2], marker="o", markevery=[0], label="flight")
+ax.set(xlabel="z (m)", ylabel="Velocity (m/s)", ylim=1.3 * rim[1].max() * np.array([-1, 1]))
+plots.show(
+    fig,
+    "The whole proof in one picture. The start is in the ellipsoid, the flight cannot leave it, and the ellipsoid fits between the two lines on which the thrust reaches its limit.",
+    "A tilted ellipse touching two parallel dashed lines. A path starts on its rim and spirals to the centre.",
+)
+glue(peak=run.peak_thrust[2], limit=max_thrust, share=100 * run.cost / solution["rho"])
+
+# %% [markdown]
+r"""
+The flight peaks at {{ peak }} N of its {{ limit }} N, and costs {{ share }}% of the bound. The
+matrix $X$ is a **certificate**: anyone can check it with an eigenvalue routine, without flying
+anything. It speaks for every start in the ellipsoid, and for no other.
+
+## A sixth idea: a model that is not quite known
+
+Suppose that the true matrix is $A + E_1\Lambda(t)E_2$, where we know $E_1$ and $E_2$, but of
+$\Lambda$ only that it lengthens no vector. The decay inequality gains the term
+$\operatorname{sym}(E_1\Lambda E_2X)$. For any vectors and any $\varepsilon > 0$, expanding
+$|\sqrt\varepsilon\,\mathbf a - \mathbf b/\sqrt\varepsilon|^2 \ge 0$ gives
+$2\mathbf a^T\mathbf b \le \varepsilon|\mathbf a|^2 + |\mathbf b|^2/\varepsilon$. So
+
+$$
+\operatorname{sym}(E_1\Lambda E_2X) \le \varepsilon E_1E_1^T + \tfrac1\varepsilon XE_2^TE_2X.
+$$
+
+The unknown $\Lambda$ is gone. The **multiplier** $\varepsilon$ becomes one more variable, and one
+more Schur complement absorbs the last term. The papers use this step for eccentricity and for
+thruster error.
+
+## The first trap: units
+
+Here is the same problem, handed straight to the solver in SI units, for ever larger missions. We
+check each answer ourselves. `lmi.margin` is positive exactly when a matrix is negative definite.
+"""
+
+
+# %%
+def unscaled(distance):
+    X, Y, rho = cp.Variable((2, 2), symmetric=True), cp.Variable((1, 2)), cp.Variable()
+    x, one, eye = np.array([[distance, 0.0]]), np.eye(1), np.eye(2)
+    decay = [[sym(A @ X - B @ Y), Y.T, X], [Y, -rho * one, 0 * x], [X, 0 * x.T, -rho * eye]]
+    others = [[-one, x], [x.T, -X]], [[-(max_thrust**2) * one, Y], [Y.T, -X]]
+    matrices = [cp.bmat(rows) for rows in (decay, *others)]
+    problem = cp.Problem(cp.Minimize(rho), [matrix << 0 for matrix in matrices])
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            problem.solve(cp.CLARABEL)
+    except cp.SolverError:
+        return "solver error", None, None
+    return problem.status, rho.value, rho.value and min(lmi.margin(m.value) for m in matrices)
+
+
+# %% tags=["hide-input"]
+rows, kept = [], x0
+for distance in (10, 1000, 20_000):
+    x0 = np.array([[distance, 0.0]])
+    scaled = design(max_thrust)[0]
+    rows += [[distance, "SI units", *unscaled(distance)], ["", "lmi.solve", "checked", scaled["rho"], min(scaled.margins.values())]]
+x0 = kept
+rdv.Table(["Start (m)", "Posed in", "Status", "Cost bound", "Margin"], rows, digits=3)
+
+# %% [markdown]
+r"""
+The problem is feasible every time, yet the plain attempt gets less trustworthy as it grows. The
+entries of its matrices span more than ten powers of ten, and a solver's tolerances are relative to
+the largest of them.
+
+The cure is that $F < 0$ and $W^TFW < 0$ say the same thing for any invertible $W$. `lmi.solve`
+chooses $W$ to bring every diagonal term to about one at a rough guess, and changes variables so
+that each has the same influence. It solves, scales again around the answer, and repeats until the
+answer passes its check. It also reads the solver's **dual bound**, a number below which no cost can
+lie, and accepts an optimum only within 0.5% of it.
+
+## The second trap: "optimal" is not a proof
+
+A solver works with $\le$, not $<$, and only to a tolerance. Ask it whether the *uncontrolled*
+spring is asymptotically stable. It is not, for it swings for ever.
+"""
+
+# %% tags=["nbval-check-output"]
+P = cp.Variable((2, 2), symmetric=True)
+naive = cp.Problem(cp.Minimize(cp.trace(P)), [P >> 0, sym(P @ A) << 0])
+naive.solve(cp.CLARABEL)
+
+try:
+    lmi.solve(lambda P: {"decay": sym(P @ A), "bowl": -P}, {"P": lmi.symmetric(np.eye(2))})
+    verdict = "stable"
+except rdv.InfeasibleError:
+    verdict = "refused"
+
+rdv.Table(["Asked", "Answer"], [["The solver", naive.status], ["lmi.solve", verdict]])
+
+# %% [markdown]
+r"""
+The solver says "optimal", and offers $P \approx 0$. So no design in this book returns until its
+inequalities have been rebuilt in the original units and checked, strictly, by eigenvalues.
+
+A refusal deserves the same care. A **dual certificate** is a matrix $Z > 0$ for which
+$\operatorname{trace}(ZF)$ is positive whatever the unknowns are. Since $F < 0$ would make that trace
+negative, no solution exists. The library says "proved infeasible" only when it has checked such a
+$Z$, and otherwise "no certificate found". Neither says that the *mission* is impossible: an LMI is
+a sufficient condition, and a controller can work without one.
+
+## Exercises
+
+**1.** Make the thrust limit enormous. Which famous gain should come back?
+"""
+
+# %% tags=["solution"]
+riccati, _ = lqr.regulator(A, B, np.eye(2), np.eye(1))
+unlimited = design(1e4)[1]
+answer(
+    "The linear quadratic regulator (LQR), which minimises the same cost with no limit. Its gain is "
+    f"({riccati[0, 0]:.2f}, {riccati[0, 1]:.1f}), and the LMI gives ({unlimited[0, 0]:.2f}, {unlimited[0, 1]:.1f})."
+)
+
+# %% [markdown]
+r"""
+**2.** Reverse the starting velocity. Does the certificate still cover the start?
+"""
+
+# %% tags=["solution"]
+mirrored = x0[0] * [1, -1]
+level = mirrored @ np.linalg.solve(solution["X"], mirrored)
+answer(
+    rf"$\mathbf x^TX^{{-1}}\mathbf x$ = {level:.2f}, so it is {'inside' if level <= 1 else 'outside'}. The ellipsoid leans toward "
+    "states that are already heading home. Size alone does not decide what it covers."
+)
+
+# %% [markdown]
+r"""
+**3.** Halve the thrust limit twice. How does the guaranteed cost respond?
+"""
+
+# %% tags=["solution"]
+rdv.Table(["Limit (N)", "Cost bound"], [[u, design(u)[0]["rho"]] for u in max_thrust / np.array([1, 2, 4])], 3)

@@ -1,0 +1,341 @@
+# %% [markdown]
+r"""
+# Relative motion
+
+Two spacecraft a kilometre apart each travel at more than 7 km/s. What matters for a rendezvous is
+the small difference between those two motions, and that difference behaves oddly: thrust toward a
+target ahead of you, and before long you are falling behind it.
+
+This chapter derives the four models that the rest of the book uses, from the exact one to the
+simplest, and then measures where each stops being accurate. You need Newton's law of gravity and
+the derivative of a vector in a rotating frame.
+"""
+
+# %%
+import numpy as np
+import sympy as sp
+
+import rdvlib as rdv
+from rdvlib import plots
+from rdvlib.motion import equations
+from rdvlib.notebook import answer, glue, source
+
+# %% tags=["parameters"]
+perigee_radius = 6800e3  # m, from the centre of the Earth
+transfer_time = 2000  # s
+
+# %% [markdown]
+r"""
+## Two frames
+
+The **target** coasts. The **chaser** has thrusters. We put the origin on the target, and let the
+axes turn with it as it goes round the Earth.
+
+- In the **Hill frame**, $x$ points away from the Earth (*radial*), $z$ along the orbit's angular
+  momentum (*normal*), and $y$ completes the set, pointing forward (*along-track*).
+- In the **LVLH frame** (local vertical, local horizontal), $x$ points forward, $z$ at the Earth,
+  and $y$ against the normal.
+
+The library works in the Hill frame. Two of the five papers use LVLH, and mixing the two up is the
+commonest mistake in this field.
+"""
+
+# %% tags=["hide-input"]
+fig, panels = plots.figure(1, 2, height=3.1)
+radial, along, normal = plots.AXIS_COLOURS
+frames = {"Hill": (1, "x", "y", "z", "$\\odot$"), "LVLH": (-1, "z", "x", "y", "$\\otimes$")}
+for ax, (name, (up, vertical, ahead, across, mark)) in zip(panels, frames.items(), strict=True):
+    arc = np.linspace(-0.6, 0.6)
+    ax.plot(3 * np.sin(arc), 3 * np.cos(arc) - 3, ":", color="grey")
+    ax.fill(2.8 * np.sin(arc), 2.8 * np.cos(arc) - 4.3, color="#cfe3f3")
+    ax.text(0, -1.85, "Earth", ha="center")
+    for tip, label, colour in [((0, up), vertical, radial), ((-1.1, 0), ahead, along)]:
+        ax.arrow(0, 0, *tip, color=colour, width=0.025, head_width=0.12)
+        ax.text(tip[0] - 0.3, tip[1] + 0.15, label, color=colour, size=13)
+    ax.plot(0, 0, "o", color="white", markersize=14)
+    ax.plot(0, 0, marker=mark, color=normal, markersize=15)
+    ax.text(0.2, 0.12, across, color=normal, size=13)
+    ax.text(0.15, -0.5, "target")
+    ax.plot(1.1, 0.7, "ks")
+    ax.text(1.1, 0.9, "chaser", ha="center")
+    ax.set(title=name, aspect="equal", xlim=(-1.7, 1.7), ylim=(-2, 1.4))
+    ax.axis("off")
+plots.show(
+    fig,
+    "The same scene in both frames. The target moves to the left along the dotted orbit. A dot in a circle points out of the page, and a cross into it.",
+    "Two sketches of a target above the Earth. Hill axes point up, forward and out of the page; LVLH axes point forward, into the page and down.",
+)
+
+# %% [markdown]
+r"""
+A **state** is six numbers, $(x, y, z, \dot x, \dot y, \dot z)$, and its velocity is the one seen by
+someone riding on the turning axes. Two craft on the same circular orbit are therefore at rest in
+this frame, although their inertial velocities differ:
+"""
+
+# %% tags=["nbval-check-output"]
+target = rdv.Orbit(7000e3, 0, inclination=0.9)
+leader = rdv.Orbit(7000e3, 0, inclination=0.9, true_anomaly=np.radians(0.01))
+hill = rdv.inertial_to_hill(target.state(0), leader.state(0)).round(4)
+
+rdv.Table(
+    ["Frame", "Position (m)", "Velocity (m/s)"],
+    [["Hill", *hill.reshape(2, 3)], ["LVLH", *rdv.hill_to_lvlh(hill).reshape(2, 3)]],
+    digits=6,
+)
+
+# %% [markdown]
+r"""
+## From Newton to the exact equations
+
+Let $\mu$ be the Earth's gravitational parameter and $r$ the target's distance from its centre. In
+Hill axes the target is at $\mathbf r = (r, 0, 0)$ and the chaser at $\mathbf r + \mathbf p$, where
+$\mathbf p = (x, y, z)$. The chaser's distance from the centre is
+$r_c = \sqrt{(r + x)^2 + y^2 + z^2}$. Give it a mass $m$ and a thrust $\mathbf u$, and subtract the
+target's equation of motion from its own:
+
+$$
+\left.\frac{d^2\mathbf p}{dt^2}\right|_\text{inertial}
+= -\frac{\mu}{r_c^3}(\mathbf r + \mathbf p) + \frac{\mu}{r^3}\mathbf r + \frac{\mathbf u}{m}.
+$$
+
+The axes turn about $z$ at the rate $\omega = h/r^2$, where $h$ is the target's constant angular
+momentum per unit mass. Differentiating that gives $\dot\omega = -2\omega\dot r/r$. In turning axes,
+each time derivative gains a term $\boldsymbol\omega\times{}$, so the left side is
+
+$$
+\ddot{\mathbf p} + 2\boldsymbol\omega\times\dot{\mathbf p} + \dot{\boldsymbol\omega}\times\mathbf p
++ \boldsymbol\omega\times(\boldsymbol\omega\times\mathbf p).
+$$
+
+With $\boldsymbol\omega = (0, 0, \omega)$ we have $\boldsymbol\omega\times\mathbf p = \omega(-y, x, 0)$.
+Move those three terms (Coriolis, Euler and centrifugal) to the right, and we have the **two-body**
+equations:
+
+$$
+\begin{aligned}
+\ddot x &= 2\omega\dot y + \dot\omega y + \omega^2 x + \frac{\mu}{r^2} - \frac{\mu (r + x)}{r_c^3} + \frac{u_x}{m},\\
+\ddot y &= -2\omega\dot x - \dot\omega x + \omega^2 y - \frac{\mu y}{r_c^3} + \frac{u_y}{m},\\
+\ddot z &= -\frac{\mu z}{r_c^3} + \frac{u_z}{m}.
+\end{aligned}
+$$
+
+Nothing has been approximated. This is the *truth* on which the book flies every controller. The
+library arranges the gravity terms differently, to avoid subtracting nearly equal numbers, so let us
+have sympy confirm that they are the same.
+"""
+
+# %% tags=["nbval-check-output"]
+x, y, z, vx, vy, vz, w, dw = sp.symbols("x y z v_x v_y v_z omega omegadot", real=True)
+mu, r, rc = sp.symbols("mu r r_c", positive=True)
+p, v, spin = sp.Matrix([x, y, z]), sp.Matrix([vx, vy, vz]), sp.Matrix([0, 0, 1])
+centre = sp.Matrix([r, 0, 0])
+
+turning = 2 * w * spin.cross(v) + dw * spin.cross(p) + w**2 * spin.cross(spin.cross(p))
+newton = -mu * (centre + p) / (centre + p).norm() ** 3 + mu * centre / r**3 - turning
+
+frame = (w, w**2, dw, mu / r**3)
+library = sp.Matrix(equations.two_body_acceleration(frame, 1 / r, tuple(p), tuple(v)))
+difference = sp.nsimplify(library - newton).subs(z**2, rc**2 - (r + x) ** 2 - y**2)
+sp.simplify(difference.applyfunc(lambda term: term.replace(sp.Pow, lambda b, k: sp.factor(b) ** k))).is_zero_matrix
+
+# %% [markdown]
+r"""
+## Three linear models
+
+**Close to the target.** If the range is much smaller than $r$, then
+$r_c^2 \approx r^2(1 + 2x/r)$, and so $1/r_c^3 \approx (1 - 3x/r)/r^3$. Keep only terms of first
+order in $x$, $y$ and $z$, and write $g = \mu/r^3$ for the *gravity gradient*:
+
+$$
+\begin{aligned}
+\ddot x &= 2\omega\dot y + \dot\omega y + (\omega^2 + 2g)\,x + u_x/m,\\
+\ddot y &= -2\omega\dot x - \dot\omega x + (\omega^2 - g)\,y + u_y/m,\\
+\ddot z &= -g z + u_z/m.
+\end{aligned}
+$$
+
+These are the **Tschauner–Hempel** equations. They are linear, they hold for any eccentricity, and
+the orbit enters only through four numbers that vary with time: $\omega$, $\omega^2$, $\dot\omega$
+and $g$. Motion along $z$ is independent of the other two axes.
+"""
+
+# %%
+source(equations.frame_acceleration, equations.linear_acceleration)
+
+# %% [markdown]
+r"""
+**A nearly circular orbit.** An orbit with semi-major axis $a$ and eccentricity $e$ has the *mean
+motion* $n = \sqrt{\mu/a^3}$, and the *mean anomaly* $M$ grows at that rate from zero at perigee.
+The radius is $r = a(1 - e\cos E)$, where $E$ solves Kepler's equation $E - e\sin E = M$. To first
+order in $e$ we can put $M$ for $E$ in the radius, and $h = na^2\sqrt{1 - e^2} \approx na^2$. Then
+
+$$
+\begin{aligned}
+\omega &\approx n(1 + 2e\cos M), & \omega^2 &\approx n^2(1 + 4e\cos M),\\
+\dot\omega &\approx -2en^2\sin M, & g &\approx n^2(1 + 3e\cos M).
+\end{aligned}
+$$
+
+With these four coefficients we have the **first-order** model. Sympy checks both steps:
+"""
+
+# %% tags=["nbval-check-output"]
+size, e, n, a, M = sp.symbols("s e n a M", positive=True)
+small = newton.subs({q: size * q for q in (*p, *v)}, simultaneous=True)
+linearised = small.diff(size).subs(size, 0)
+in_range = sp.simplify(linearised - sp.Matrix(equations.linear_acceleration(frame, tuple(p), tuple(v))))
+
+radius = a * (1 - e * sp.cos(M + e * sp.sin(M)))
+exact = equations.exact_frame(n**2 * a**3, n * a**2 * sp.sqrt(1 - e**2), 1 / radius, n * radius.diff(M))
+truncated = sp.Matrix([c.subs(e, 0) + e * c.diff(e).subs(e, 0) for c in exact])
+in_e = sp.simplify(truncated - sp.Matrix(equations.first_order_frame(n, e * sp.cos(M), e * sp.sin(M))))
+
+rdv.Table(["Step", "Agrees"], [["Linear in range", in_range.is_zero_matrix], ["First order in e", in_e.is_zero_matrix]])
+
+# %% [markdown]
+r"""
+**A circular orbit.** At $e = 0$ the coefficients are constant, $\omega = n$ and $g = n^2$. What is
+left are the **Clohessy–Wiltshire** equations,
+
+$$
+\begin{aligned}
+\ddot x &= 3n^2 x + 2n\dot y + u_x/m,\\
+\ddot y &= -2n\dot x + u_y/m,\\
+\ddot z &= -n^2 z + u_z/m,
+\end{aligned}
+$$
+
+or $\dot{\mathbf x} = A\mathbf x + B\mathbf u$ for the state $\mathbf x$. They explain the puzzle
+we began with. A push forward makes $\dot y > 0$, so the term $2n\dot y$ lifts the chaser. Then
+$\dot x > 0$, and the term $-2n\dot x$ drags it back. A higher orbit is a slower one.
+
+## Solving them, and a first rendezvous
+
+A linear model carries any state forward by a **transition matrix**,
+$\mathbf x(t) = \Phi(t)\,\mathbf x(0)$. `rdv.cw_transition` gives it for a circular orbit, and
+`rdv.elliptic_transition` gives Yamanaka and Ankersen's closed form for any other. Split it into
+position and velocity blocks:
+
+$$
+\mathbf p(t) = \Phi_{pp}\,\mathbf p(0) + \Phi_{pv}\,\dot{\mathbf p}(0).
+$$
+
+To arrive at the target we need $\mathbf p(t) = 0$, so a first burn sets the velocity to
+$-\Phi_{pv}^{-1}\Phi_{pp}\,\mathbf p(0)$, and a second cancels whatever is left on arrival. This
+**two-impulse transfer** is the classical method, and the baseline for all the others.
+"""
+
+# %%
+orbit, chaser = rdv.Orbit(perigee_radius, 0), rdv.Chaser(mass=200, max_thrust=50)
+behind = np.array([0, -1000, 0, 0, 0, 0])
+first, second = rdv.two_impulse(orbit, behind, transfer_time)
+
+aimed = rdv.simulate(orbit, chaser, None, behind + np.append([0, 0, 0], first), transfer_time)
+naive = rdv.simulate(orbit, chaser, None, [0, -1000, 0, 0, 1000 / transfer_time, 0], transfer_time)
+
+# %% tags=["hide-input"]
+fig, ax = plots.figure(height=3.4)
+plots.path(ax, naive.state, label="straight at the target", linestyle="--")
+plots.path(ax, aimed.state, label="two-impulse transfer")
+plots.show(
+    fig,
+    "From 1 km behind, on two-body motion. Heading straight for the target (star) carries the chaser up and away. The transfer that works starts by diving.",
+    "Two paths from a point behind the target. One curves upward and back; the other dips below and arrives.",
+)
+glue(miss=np.linalg.norm(aimed.final_state[:3]), naive_miss=round(np.linalg.norm(naive.final_state[:3])), digits=2)
+
+# %% [markdown]
+r"""
+The naive burn misses by {{ naive_miss }} m. The planned one misses by {{ miss }} m, which is the
+price of planning on a linear model.
+
+## Where each model stops being accurate
+
+We release the chaser from rest, let it coast for a quarter of an orbit from perigee, and compare
+each model's final position with the truth. The error is measured as a share of the starting range.
+"""
+
+# %%
+MODELS = ["clohessy-wiltshire", "first-order", "tschauner-hempel"]
+
+
+def model_errors(eccentricity, distance):
+    orbit = rdv.Orbit(perigee_radius / (1 - eccentricity), eccentricity)
+    start = distance * np.array([1, -2, 2, 0, 0, 0]) / 3
+    truth, *others = (
+        rdv.simulate(orbit, chaser, None, start, orbit.period / 4, model=model, samples=2).final_state
+        for model in ["two-body", *MODELS]
+    )
+    return np.linalg.norm((others - truth)[:, :3], axis=1) / distance
+
+
+eccentricities, distances = np.geomspace(1e-4, 0.6, 20), np.geomspace(100, 1e6, 15)
+errors = np.array([[model_errors(e, d) for e in eccentricities] for d in distances])
+
+# %% tags=["hide-input"]
+fig, (top, bottom) = plots.figure(2, sharex=False, height=5.6)
+for k, (model, style) in enumerate(zip(MODELS, ["-", "--", ":"], strict=True)):
+    (line,) = top.loglog(eccentricities, 100 * errors[0, :, k], style, label=model.title())
+    colour = line.get_color()
+    bottom.contour(eccentricities, distances / 1e3, np.log10(errors[..., k]), [-2], colors=colour, linestyles=style)
+top.set(xlabel="Eccentricity", ylabel="Error from 100 m (%)")
+bottom.set(xscale="log", yscale="log", xlabel="Eccentricity", ylabel="Range (km)")
+bottom.text(1.3e-4, 0.2, "all within 1%")
+plots.show(
+    fig,
+    "Above: the error at short range. Below: each model is within 1% below and to the left of its curve.",
+    "Error grows linearly with eccentricity for Clohessy-Wiltshire, quadratically for the first-order model, and hardly at all for Tschauner-Hempel. All three fail beyond some tens of kilometres.",
+)
+limit = [np.exp(np.interp(np.log(0.01), np.log(errors[0, :, k]), np.log(eccentricities))) for k in (0, 1)]
+reach = np.exp(np.interp(np.log(0.01), np.log(errors[:, 0, 2]), np.log(distances)))
+glue(cw_limit=limit[0], first_limit=limit[1], reach=reach / 1e3, digits=2)
+
+# %% [markdown]
+r"""
+Eccentricity bites long before range does. Clohessy–Wiltshire is 1% wrong by $e$ = {{ cw_limit }},
+and the first-order model by $e$ = {{ first_limit }}, while linearising in range is good to 1% out
+to {{ reach }} km. These are errors of *coasting*. Feedback corrects them as they arise, which is
+why the controllers in this book work well outside these regions, and why it is harder to *prove*
+that they do.
+
+## Exercises
+
+**1.** In the Clohessy–Wiltshire model, which along-track velocity stops a chaser 100 m above the
+target from drifting away? Integrate the $\ddot y$ equation once, then check over one orbit.
+"""
+
+# %% tags=["solution"]
+rate = orbit.mean_motion
+after = rdv.cw_transition(rate, orbit.period) @ [100, 0, 0, 0, -2 * rate * 100, 0]
+answer(
+    rf"The quantity $\dot y + 2nx$ is constant, and the drift is proportional to it. With "
+    rf"$\dot y = -2nx$ = {-200 * rate:.3f} m/s the chaser is back within {abs(after[1]):.3f} m after one orbit."
+)
+
+# %% [markdown]
+r"""
+**2.** Ask for a two-impulse transfer from 100 m below the target that takes exactly one orbit. Why
+must it fail?
+"""
+
+# %% tags=["solution"]
+try:
+    rdv.two_impulse(orbit, [-100, 0, 0, 0, 0, 0], orbit.period)
+except ValueError as refusal:
+    message = str(refusal)
+answer(f"After a whole orbit the chaser is back at its first altitude, whatever the burn. The library says: *{message}.*")
+
+# %% [markdown]
+r"""
+**3.** How much fuel does it take to hover 100 m below the target for a day, and 100 m behind it?
+Fuel is counted as **delta-v**, the integral of the thrust acceleration.
+"""
+
+# %% tags=["solution"]
+A, _ = rdv.cw_model(rate, chaser.mass)
+below, trailing = (86400 * np.abs(A[3:, :3] @ point).sum() for point in ([-100, 0, 0], [0, -100, 0]))
+answer(
+    f"Below, the thrust must cancel $3n^2x$, which costs {below:.0f} m/s a day. Behind, it costs "
+    f"{trailing:.0f}: that point is on the target's own orbit. This is why hold points sit on the along-track axis."
+)

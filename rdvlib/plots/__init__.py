@@ -1,0 +1,18 @@
+"""The book's figures: still ones in matplotlib, and ones that move in plotly."""
+
+from rdvlib.plots.interactive import slider, trajectory
+from rdvlib.plots.sketch import loop
+from rdvlib.plots.still import AXIS_COLOURS, components, figure, flight, path, show, thrust
+
+__all__ = [
+    "AXIS_COLOURS",
+    "components",
+    "figure",
+    "flight",
+    "loop",
+    "path",
+    "show",
+    "slider",
+    "thrust",
+    "trajectory",
+]

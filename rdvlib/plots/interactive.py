@@ -1,0 +1,92 @@
+"""Figures that move. All their cases are computed beforehand, so they work offline."""
+
+import json
+from collections.abc import Mapping
+from html import escape
+from typing import Any
+
+import numpy as np
+import plotly.graph_objects as go
+from IPython.display import display
+from numpy.typing import ArrayLike
+
+from rdvlib.plots.still import AXIS_COLOURS, LABELS, OTHER_COLOURS
+
+_AT_ONCE = {"mode": "immediate", "frame": {"duration": 0}, "transition": {"duration": 0}}
+
+
+def trajectory(runs: Mapping[str, Any], caption: str) -> None:
+    """Runs of one duration in three dimensions, to turn by dragging and to play through time."""
+    times = np.linspace(0, max(run.time[-1] for run in runs.values()), 61)
+    lines, marks = [], []
+    for (name, run), colour in zip(runs.items(), OTHER_COLOURS, strict=False):
+        line = _xyz(run.state[:: max(1, len(run.time) // 500)])
+        lines.append(go.Scatter3d(**line, mode="lines", name=name, line={"color": colour, "width": 4}))
+        marks.append([np.interp(times, run.time, column) for column in run.state.T[:3]])
+
+    def craft(k: int) -> go.Scatter3d:
+        marker = {"color": OTHER_COLOURS[: len(runs)], "size": 5}
+        return go.Scatter3d(**_xyz(np.array(marks)[..., k]), mode="markers", marker=marker, showlegend=False)
+
+    star = {"symbol": "diamond", "size": 5, "color": "#E69F00"}
+    target = go.Scatter3d(**_xyz(np.zeros((1, 3))), mode="markers", name="target", marker=star)
+    frames = [go.Frame(data=[craft(k)], traces=[0], name=f"{t:.0f}") for k, t in enumerate(times)]
+    fig = go.Figure([craft(0), *lines, target], frames=frames)
+    steps = [{"label": f.name, "method": "animate", "args": [[f.name], _AT_ONCE]} for f in frames]
+    play = {"label": "Play", "method": "animate", "args": [None, {"frame": {"duration": 80}}]}
+    axes = {f"{label[0]}axis": {"title": f"{label} (m)", "nticks": 4} for label in LABELS["hill"]}
+    fig.update_layout(
+        scene=axes | {"aspectmode": "cube", "camera": {"eye": {"x": 1.7, "y": -1.7, "z": 1.0}}},
+        sliders=[{"steps": steps, "x": 0.2, "len": 0.75, "currentvalue": {"prefix": "Time (s): "}}],
+        updatemenus=[{"type": "buttons", "buttons": [play], "x": 0.17, "y": -0.08}],
+        margin={"l": 0, "r": 0, "t": 30, "b": 0},
+    )
+    _display(fig, caption, 520)
+
+
+def slider(
+    parameter: str,
+    cases: Mapping[str, tuple[ArrayLike, ArrayLike]],
+    label: str,
+    caption: str,
+    limits: ArrayLike = (),
+) -> None:
+    """Three Hill components against time, with a slider over `cases` of (time, values)."""
+    fig = go.Figure()
+    for index, (time, values) in enumerate(cases.values()):
+        for column, colour, name in zip(np.transpose(values), AXIS_COLOURS, LABELS["hill"], strict=True):
+            points = {"x": np.float32(time), "y": np.float32(column)}  # type: ignore[arg-type]
+            fig.add_scatter(**points, mode="lines", name=name, line_color=colour, visible=index == 0)
+    for limit, colour in zip(np.ravel(limits), AXIS_COLOURS, strict=False):
+        for sign in (1, -1):
+            fig.add_hline(sign * limit, line={"color": colour, "dash": "dash", "width": 1})
+    owner = np.repeat(list(cases), 3)
+    steps = [
+        {"label": case, "method": "restyle", "args": ["visible", (owner == case).tolist()]}
+        for case in cases
+    ]
+    fig.update_layout(
+        xaxis_title="Time (s)",
+        yaxis_title=label,
+        sliders=[{"steps": steps, "pad": {"t": 45}, "currentvalue": {"prefix": f"{parameter}: "}}],
+        margin={"l": 60, "r": 25, "t": 30, "b": 10},
+    )
+    _display(fig, caption, 430)
+
+
+def _xyz(states: Any) -> dict[str, list[float]]:
+    return dict(zip("xyz", states[:, :3].T.round(3).tolist(), strict=True))
+
+
+def _display(fig: go.Figure, caption: str, height: int) -> None:
+    legend = {"orientation": "h", "y": 1, "yanchor": "bottom"}
+    fig.update_layout(template="plotly_white", height=height, legend=legend)
+    config = {"displayModeBar": False, "responsive": True}
+    plot = fig.to_html(config, include_plotlyjs=False, full_html=False, auto_play=False)
+    # JupyterLab draws the first form; the book's pages, which load plotly once, use the second.
+    forms = {
+        "application/vnd.plotly.v1+json": json.loads(fig.to_json()) | {"config": config},
+        "text/html": f'<div class="rdv-plot" role="group" aria-label="{escape(caption)}">{plot}</div>',
+    }
+    display(forms, raw=True)
+    display({"text/html": f'<p class="rdv-caption">{escape(caption)}</p>'}, raw=True)

@@ -1,0 +1,88 @@
+"""Still figures. Each direction in space keeps one colour throughout, whatever the frame."""
+
+import base64
+import io
+from html import escape
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+
+from rdvlib.motion.frames import hill_to_lvlh
+from rdvlib.notebook import emit
+
+AXIS_COLOURS = ("#0072B2", "#D55E00", "#009E73")
+"""Radial, along-track and cross-track, from the colour-blind-safe palette of Okabe and Ito."""
+OTHER_COLOURS = ("#222222", "#CC79A7", "#E69F00", "#56B4E9", "#888888", "#882255", "#999933")
+LABELS = {
+    "hill": ("x radial", "y along-track", "z normal"),
+    "lvlh": ("x along-track", "y anti-normal", "z to Earth"),
+}
+_COLOURS = {"hill": AXIS_COLOURS, "lvlh": AXIS_COLOURS[1:] + AXIS_COLOURS[:1]}
+
+
+def figure(rows: int = 1, columns: int = 1, height: float | None = None, **options: Any) -> Any:
+    """A figure narrow enough to read on a phone, and its axes. `options` go to `subplots`."""
+    fig = Figure((6.0, height or 1.2 + 1.8 * rows), layout="constrained")
+    axes = fig.subplots(rows, columns, **{"sharex": columns == 1} | options)
+    for ax in fig.axes:
+        ax.set_prop_cycle(color=OTHER_COLOURS)
+        ax.grid(alpha=0.25)
+        ax.spines[["top", "right"]].set_visible(False)
+    return fig, axes
+
+
+def components(
+    ax: Any, time: ArrayLike, values: ArrayLike, label: str, frame: str = "hill", **style: Any
+) -> None:
+    """Plot three Hill components against time, in the axes of `frame`, "hill" or "lvlh"."""
+    shown = hill_to_lvlh(values) if frame == "lvlh" else np.asarray(values)
+    names = (None,) * 3 if style else LABELS[frame]
+    for column, colour, name in zip(shown.T, _COLOURS[frame], names, strict=True):
+        ax.plot(time, column, color=colour, label=name, **style)
+    ax.set(xlabel="Time (s)", ylabel=label)
+
+
+def thrust(ax: Any, run: Any, frame: str = "hill") -> None:
+    """Plot a run's delivered thrust, with each axis's limits dashed in its colour."""
+    components(ax, run.time, run.thrust, "Thrust (N)", frame)
+    for phase, limit, colour in zip((0, 3, 6), run.max_thrust, AXIS_COLOURS, strict=True):
+        for sign in (1, -1):
+            ax.axhline(sign * limit, color=colour, linestyle=(phase, (3, 6)), linewidth=1)
+
+
+def flight(run: Any, frame: str = "hill") -> Figure:
+    """A run's position above its thrust."""
+    fig, (top, bottom) = figure(2)
+    components(top, run.time, run.state[:, :3], "Position (m)", frame)
+    thrust(bottom, run, frame)
+    return fig
+
+
+def path(ax: Any, state: Any, **style: Any) -> None:
+    """Plot rows of Hill states in the orbit plane, with a dot at the start and the target starred."""
+    ax.plot(state[:, 1], state[:, 0], marker="o", markevery=[0], **style)
+    ax.plot(0, 0, "*", color="#222222", markersize=11)
+    ax.set(xlabel="y along-track (m)", ylabel="x radial (m)")
+
+
+def show(fig: Figure, caption: str, alt: str, name: str | None = None) -> None:
+    """Display a figure with a caption and alt text. With a `name`, other pages can glue it."""
+    entries: dict[str, Any] = {}
+    for ax in fig.axes:
+        handles, labels = ax.get_legend_handles_labels()
+        entries |= dict(zip(labels, handles, strict=True))
+        if len(ax.get_shared_x_axes().get_siblings(ax)) > 1:
+            ax.label_outer()
+    if entries:
+        columns = min(3, 56 // (max(map(len, entries)) + 5)) or 1
+        fig.legend(entries.values(), entries, loc="outside upper center", ncols=columns, frameon=False)
+    image = io.BytesIO()
+    fig.savefig(image, format="png", dpi=170, metadata={"Software": None})
+    html = (
+        f'<figure class="rdv-figure"><img width="640" style="max-width:100%" alt="{escape(alt)}" '
+        f'src="data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}">'
+        f"<figcaption>{escape(caption)}</figcaption></figure>"
+    )
+    emit(html, f"Figure: {caption}", **{"values": {name: html}} if name else {})

@@ -1,0 +1,71 @@
+"""Turning executed chapters and Markdown pages into the folder that Jupyter Book reads."""
+
+import re
+import shutil
+from pathlib import Path
+from typing import Any
+
+import nbformat
+
+_PLACEHOLDER = re.compile(r"\{\{ ([\w.-]+) \}\}")
+
+
+def collect(notebooks: dict[str, Any]) -> tuple[list[dict[str, Any]], dict[str, str]]:
+    """The claims that the chapters graded, and the values they glued, keyed `chapter.name`."""
+    claims, values = [], {}
+    for chapter, notebook in notebooks.items():
+        for cell in notebook.cells:
+            for output in cell.get("outputs", []):
+                record = output.get("metadata", {}).get("rdv", {})
+                values |= {f"{chapter}.{k}": v for k, v in record.get("values", {}).items()}
+                if "claim" in record:
+                    claims.append(record["claim"] | {"evidence": f"{chapter}.html#{record['claim']['id']}"})
+    return claims, values
+
+
+def assemble(sources: Path, site: Path, notebooks: dict[str, Any], values: dict[str, str]) -> None:
+    """Write every page into `site`, with its placeholders filled."""
+    ignored = shutil.ignore_patterns("*.py", "*.ipynb", ".*", "__pycache__")
+    shutil.copytree(sources / "book", site, ignore=ignored, copy_function=shutil.copyfile)
+    shutil.copyfile(sources / "_config.yml", site / "_config.yml")
+    # The pages sit at the top of the site, not under book/.
+    contents = (sources / "_toc.yml").read_text(encoding="utf-8").replace("book/", "")
+    (site / "_toc.yml").write_text(contents, encoding="utf-8")
+    for page in site.rglob("*.md"):
+        page.write_text(fill(page.read_text(encoding="utf-8"), page.stem, values), encoding="utf-8")
+    for chapter, notebook in notebooks.items():
+        for cell in notebook.cells:
+            if cell.cell_type == "markdown":
+                cell.source = fill(cell.source, chapter, values)
+            else:
+                _tidy(cell, chapter)
+        nbformat.write(notebook, site / f"{chapter}.ipynb")
+
+
+def fill(text: str, page: str, values: dict[str, str]) -> str:
+    """Replace each name in double braces with the page's own value, or another chapter's."""
+
+    def value(match: re.Match[str]) -> str:
+        for key in (f"{page}.{match[1]}", match[1]):
+            if key in values:
+                return values[key]
+        raise RuntimeError(f"{page}: nothing was glued under the name {match[1]}")
+
+    return _PLACEHOLDER.sub(value, text)
+
+
+def _tidy(cell: Any, chapter: str) -> None:
+    """Drop progress bars and the builder's own records, and fold solutions away."""
+    kept = []
+    for output in cell.outputs:
+        if output.get("name") == "stderr":
+            if "Warning" in output.text:
+                raise RuntimeError(f"{chapter}: a cell warned: {output.text.strip()}")
+        elif output.get("data", {}).get("text/html") != "":
+            output.get("metadata", {}).pop("rdv", None)
+            kept.append(output)
+    cell.outputs = kept
+    if "solution" in cell.metadata.tags:
+        cell.metadata.tags.append("hide-cell")
+        prompts = {"code_prompt_show": "Show the solution", "code_prompt_hide": "Hide the solution"}
+        cell.metadata["mystnb"] = prompts

@@ -1,0 +1,76 @@
+"""A claim, and the rule that turns its numbers into a verdict."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from rdvlib import _checks as check
+from rdvlib.tables import as_text
+
+VERDICTS = ("reproduced", "reproduced-with-assumption", "not-reproduced", "refuted")
+
+
+@dataclass(frozen=True)
+class Claim:
+    """One printed result beside ours. The reference page on file formats describes the fields.
+
+    >>> Claim("a.peak", "Peak thrust", "Fig. 3", 44.6, 44.7, tolerance=0.05).verdict
+    'not-reproduced'
+    """
+
+    id: str
+    statement: str
+    location: str
+    published: Any
+    reproduced: Any
+    unit: str = ""
+    comparison: str = "equal"
+    tolerance: float = 0
+    tolerance_reason: str = ""
+    truth: Any = None
+    mask: Any = None
+    assumption: str = ""
+    counterexample: bool = False
+    note: str = ""
+
+    def __post_init__(self) -> None:
+        check.choice("comparison", self.comparison, ("equal", "at-most", "as-close-to-truth"))
+        if np.shape(self.reproduced) != np.shape(self.published):
+            raise ValueError(f"reproduced must have the shape of published in {self.id}")
+        check.finite("reproduced", np.asarray(self.reproduced, dtype=float))
+
+    @property
+    def holds(self) -> bool:
+        """Whether the comparison is met by every entry that the mask keeps."""
+        ours, theirs = np.asarray(self.reproduced, float), np.asarray(self.published, float)
+        if self.comparison == "as-close-to-truth":
+            excess = np.abs(ours - self.truth) - np.abs(theirs - self.truth)
+        else:
+            excess = np.abs(ours - theirs) if self.comparison == "equal" else ours - theirs
+        return bool(np.all(excess <= self.tolerance, where=True if self.mask is None else self.mask))
+
+    @property
+    def verdict(self) -> str:
+        """One of `VERDICTS`."""
+        if self.holds:
+            return "reproduced-with-assumption" if self.assumption else "reproduced"
+        return "refuted" if self.counterexample else "not-reproduced"
+
+    def record(self) -> dict[str, Any]:
+        """The claim as it stands in claims.json."""
+        fields = {name: value for name, value in asdict(self).items() if value is not None}
+        assumed = f"Assumed: {self.assumption}. " if self.assumption else ""
+        return fields | {"note": (assumed + self.note).strip(), "verdict": self.verdict}
+
+
+def side_by_side(record: dict[str, Any]) -> tuple[str, str]:
+    """The published and reproduced values of a claim's record, in a few words each."""
+
+    def brief(value: Any, digits: int) -> str:
+        if np.ndim(value) > 1 or np.size(value) > 3:
+            return " × ".join(map(str, np.shape(value))) + " values"
+        return f"{as_text(value, digits)} {record['unit']}".strip()
+
+    bound = "at most " if record["comparison"] == "at-most" else ""
+    return bound + brief(record["published"], 6), brief(record["reproduced"], 4)
