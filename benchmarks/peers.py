@@ -99,7 +99,11 @@ def heyoka_batches(gain: np.ndarray, width: int, tolerance: float, points: int) 
         for batch in (starts / units[:6]).reshape(-1, width, 6):
             integrator.set_time(0.0)
             integrator.state[:6], integrator.state[6:] = batch.T, target
-            parts.append(_figures(scaled_gain, grid, integrator.propagate_grid(times)[1]))
+            if points == 2:
+                integrator.propagate_until(DURATION)
+                parts.append((integrator.state[:6].T.copy(), batch[:, :3], batch[:, 0]))
+            else:
+                parts.append(_figures(scaled_gain, grid, integrator.propagate_grid(times)[1]))
         final, peak, delta_v = map(np.concatenate, zip(*parts, strict=True))
         return final * units[:6], peak, delta_v
 

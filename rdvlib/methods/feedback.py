@@ -15,7 +15,7 @@ from rdvlib.motion.equations import Vector, first_order_frame, linear_accelerati
 from rdvlib.motion.linear import frame_of
 from rdvlib.motion.orbit import Orbit
 from rdvlib.simulation.conditions import Chaser
-from rdvlib.simulation.kernel.layout import lanes, vector
+from rdvlib.simulation.kernel.layout import lanes, put, vector
 from rdvlib.simulation.kernel.loop import frame_in
 from rdvlib.simulation.law import Law
 from rdvlib.simulation.reference import Reference, as_reference
@@ -31,12 +31,14 @@ def holding_acceleration(frame: Any, position: Vector, velocity: Vector, wanted:
 
 @inlined
 def feed_forward(bus: Any, j: int, mass: float) -> Vector:
-    """The thrust (N) that would keep a chaser on the reference if it were already there."""
+    """The thrust (N) that would keep a chaser on the reference; it is also noted on the bus."""
     path = bus.reference
     needed = holding_acceleration(
         frame_in(bus.frame, j), vector(path, 0, j), vector(path, 3, j), vector(path, 6, j)
     )
-    return mass * needed[0], mass * needed[1], mass * needed[2]
+    thrust = mass * needed[0], mass * needed[1], mass * needed[2]
+    put(bus.feed_forward, 0, j, thrust)
+    return thrust
 
 
 def reserved_thrust(orbit: Orbit, chaser: Chaser, reference: Reference) -> Array:

@@ -138,7 +138,7 @@ def _thrust(bus: Any, p: Any) -> None:
     for j in lanes(bus):
         ahead = feed_forward(bus, j, p[_MASS])
         for axis in range(3):
-            command = bus.store[axis, j] = ahead[axis]
+            command = ahead[axis]
             for i in range(6):
                 command -= p[6 * axis + i] * bus.memory[i, j]
             bus.command[axis, j] = command
@@ -149,7 +149,7 @@ def _observe(bus: Any, p: Any) -> None:
     for j in lanes(bus):
         for axis in range(3):
             bus.memory_rate[axis, j] = 0.0
-            feedback = bus.applied[axis, j] - bus.store[axis, j]
+            feedback = bus.applied[axis, j] - bus.feed_forward[axis, j]
             bus.memory_rate[axis + 3, j] = p[_INVERSE_MASS] * feedback
     for row in range(6):
         for i in range(6):

@@ -193,7 +193,8 @@ def design(
     `sample_period`, and for any thruster that delivers between 1 - δ and 1 + δ times its command.
     The delivered thrust can thus exceed the limit by that fraction. A hold point off the
     along-track axis needs steady thrust; there the thruster must be a fixed curve whose *slope*
-    also stays in the sector, as any constant gain error does. A moving reference is flown, but
+    also stays in the sector, as any constant gain error does, and the cost is counted from the
+    steady command that results. A moving reference is flown, but
     not certified. Other arguments are those of `robust_tracking.design`.
 
     Args:

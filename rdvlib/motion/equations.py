@@ -8,8 +8,10 @@ the frame's rate ω, its square, its derivative, and the gravity gradient μ/r³
 from typing import Any
 
 from rdvlib._compile import inlined
+from rdvlib.motion.orbit import RADIUS_EARTH
 
-J2_EARTH = 1.08262668e-3
+J2_STRENGTH = 1.5 * 1.08262668e-3 * RADIUS_EARTH**2
+"""1.5 J2 R² for the Earth, m²."""
 
 Vector = tuple[Any, Any, Any]
 Frame = tuple[Any, Any, Any, Any]

@@ -27,8 +27,8 @@ class Law:
 
     - to read: `measured` (the state), `reference` (position, velocity, acceleration), `frame`
       (ω, ω², dω/dt, μ/r³), `applied` (the command after clipping); also `time`;
-    - to write: `command` (N), `memory` and `memory_rate` (states that are integrated), and
-      `store` (values that are held between ticks).
+    - to write: `command` (N), `feed_forward` (the part of it that the cost leaves out), `memory`
+      and `memory_rate` (states that are integrated), and `store` (values held between ticks).
 
     Attributes:
         thrust: Writes `command`.

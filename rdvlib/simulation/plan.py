@@ -8,8 +8,8 @@ import numpy as np
 from rdvlib import _checks as check
 from rdvlib._checks import Array
 from rdvlib._compile import compiled
-from rdvlib.motion.equations import J2_EARTH
-from rdvlib.motion.orbit import RADIUS_EARTH, Orbit, true_from_mean
+from rdvlib.motion.equations import J2_STRENGTH
+from rdvlib.motion.orbit import Orbit, true_from_mean
 from rdvlib.simulation.conditions import Box, Chaser, Dispersion, Disturbances
 from rdvlib.simulation.kernel import layout
 from rdvlib.simulation.kernel.flight import fly_blocks
@@ -159,7 +159,7 @@ class Plan:
             "momentum": orbit.angular_momentum,
             "mean_motion": orbit.mean_motion,
             "eccentricity": 0 if self.model == "clohessy-wiltshire" else orbit.eccentricity,
-            "j2_strength": 1.5 * J2_EARTH * orbit.mu * RADIUS_EARTH**2,
+            "j2_strength": J2_STRENGTH * orbit.mu,
             "duration": self.duration,
             "tolerance": self.tolerance,
             "max_step": min(law.max_step, orbit.period / 8),

@@ -31,7 +31,8 @@ class Run(Tabular):
         peak_thrust: Largest commanded magnitude on each axis, N, between samples too.
         peak_delivered: The same for the delivered thrust.
         delta_v: Integral of the three axes' absolute delivered accelerations, m/s.
-        cost: Integral of eᵀQe + uᵀRu, for the tracking error, the command and the law's weights.
+        cost: Integral of eᵀQe + uᵀRu, for the tracking error, the law's weights, and the
+            command less any feed-forward.
         settling_time: From when the run stays in the terminal box, s; infinite if it ends outside.
         settling_delta_v: The delta-v spent until then.
         closest_approach: Least distance to the target, m; `closing_speed` is the speed there.

@@ -34,7 +34,7 @@ def _scalars(kind: str, names: str) -> list[Any]:
 
 
 BUS = np.dtype(
-    _lanes(measured=6, reference=9, frame=4, command=3, applied=3)
+    _lanes(measured=6, reference=9, frame=4, command=3, feed_forward=3, applied=3)
     + _lanes(memory=MEMORY, memory_rate=MEMORY, store=MEMORY)
     + [("time", "f8"), ("lanes", "i8")]
 )

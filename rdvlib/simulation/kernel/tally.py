@@ -41,7 +41,9 @@ def probe(setup: Any, bus: Any, work: Any, into: Any) -> None:
             weight = R[a, b] if a == b else 2 * R[a, b]
             if weight:
                 for j in lanes(bus):
-                    into.cost_rate[j] += weight * bus.command[a, j] * bus.command[b, j]
+                    first = bus.command[a, j] - bus.feed_forward[a, j]
+                    second = bus.command[b, j] - bus.feed_forward[b, j]
+                    into.cost_rate[j] += weight * first * second
 
 
 @inlined

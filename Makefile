@@ -1,0 +1,48 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c requirements.txt
+# One thread each, because chapters and tests already run side by side.
+export OMP_NUM_THREADS ?= 1
+export OPENBLAS_NUM_THREADS ?= 1
+
+.PHONY: book test lab results bench sweep
+
+book: .venv/has-book
+	$(BIN)/rdv book
+
+test: .venv/has-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	rm -rf _build/html _build/claims.json _build/.rdv-cache
+	$(BIN)/rdv book
+	$(BIN)/pytest -q -n 2
+
+# Copies, so that a later build never overwrites a reader's edits.
+lab: book .venv/has-lab
+	mkdir -p _lab
+	for f in _build/html/_sources/*.ipynb; do test -e _lab/$${f##*/} || cp $$f _lab; done
+	$(BIN)/jupyter lab _lab
+
+# Accept the chapters' present numbers as the ones that nbval expects.
+results: book
+	$(BIN)/python tests/pinned.py
+
+bench: .venv/has-bench
+	$(BIN)/python benchmarks/speed.py
+
+sweep: .venv/has-book
+	$(BIN)/python benchmarks/designs.py
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: try make PYTHON=python3.12")'
+	$(PYTHON) -m venv .venv
+
+.venv/has-book: pyproject.toml requirements.txt | $(BIN)/python
+	$(INSTALL) -e .
+	touch $@
+
+.venv/has-%: pyproject.toml requirements.txt | $(BIN)/python
+	$(INSTALL) --only-binary heyoka -e '.[$*]'
+	touch $@ .venv/has-book

@@ -1,0 +1,113 @@
+"""The other four methods, each written again as a plain loop over scipy's solve_ivp."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from peers import two_body
+from scipy.integrate import solve_ivp
+
+import rdvlib as rdv
+from rdvlib import mission as missions
+from rdvlib.mission.shipped import FOLDER
+
+TOLERANCE = 1e-5
+_OPTIONS = {"rtol": TOLERANCE, "atol": 1e-7}
+
+
+def observer_based(m: Any, start: np.ndarray) -> np.ndarray:
+    law, (A, _) = m.controller, m.controller.model
+    per_kg, LC = -law.gain / m.chaser.mass, law.correction
+
+    def rates(t: float, s: np.ndarray) -> np.ndarray:
+        push, estimate = per_kg @ s[8:], A @ s[8:] + LC @ (s[:6] - s[8:])
+        estimate[3:] += push
+        return np.append(two_body(m.orbit, s.tolist(), push)[0], estimate)
+
+    # The fast observer makes this stiff, which is what LSODA is for.
+    first = [*start, *m.orbit.polar(0), *start[:3], 0, 0, 0]
+    return solve_ivp(rates, (0, m.duration), first, "LSODA", **_OPTIONS).y[:6, -1]
+
+
+def sampled_data(m: Any, start: np.ndarray) -> np.ndarray:
+    law, goal, h = m.controller, m.reference.goal, m.controller.sample_period
+    state = np.array([*start, *m.orbit.polar(0), 0, 0, 0])
+
+    def rates(t: float, s: np.ndarray, push: list[float]) -> list[float]:
+        return [*two_body(m.orbit, s.tolist(), push)[0], *(s[:3] - goal[:3])]
+
+    for _ in range(round(m.duration / h)):
+        u = -law.gain @ np.append(state[:6] - goal, state[8:])
+        push = (u * (1 + m.scenario.disturbances.thruster_ripple * np.sin(u)) / m.chaser.mass).tolist()
+        state = solve_ivp(rates, (0, h), state, args=(push,), first_step=h, **_OPTIONS).y[:, -1]
+    return state[:6]
+
+
+def unknown_orbit(m: Any, start: np.ndarray) -> np.ndarray:
+    law, T, p0, v0 = m.controller, m.duration, start[:3], start[3:]
+    beta, tau, weights = law.observer_rate, law.delay, law.update_weights
+    c2, c3 = -3 * p0 / T**2 - 2 * v0 / T, 2 * p0 / T**3 + v0 / T**2
+    state, older, newer = np.array([*start, *m.orbit.polar(0), *(-beta * v0[:2])]), 0.0, 0.0
+
+    def control(t: float, s: np.ndarray, delayed: float) -> tuple[np.ndarray, np.ndarray, float]:
+        e, de = s[:3] - (p0 + t * (v0 + t * (c2 + t * c3))), s[3:6] - (v0 + t * (2 * c2 + 3 * t * c3))
+        w0 = law.retention * delayed + (weights[0] * e[2] + weights[1] * de[2]) * s[2]
+        wanted = 2 * c2 + 6 * t * c3 - law.stiffness * e - law.damping * de
+        push = wanted + w0 * s[:3] * [-2, 1, 1]
+        push[:2] -= s[8:] + beta * s[3:5]
+        return push, -beta * wanted[:2], w0
+
+    def rates(t: float, s: np.ndarray, began: float) -> list[float]:
+        push, observers, _ = control(t, s, older + (newer - older) * (t - began) / tau)
+        return [*two_body(m.orbit, s.tolist(), push)[0], *observers]
+
+    for t in np.arange(0, T, tau):
+        older, newer = newer, control(t, state, newer)[2]
+        state = solve_ivp(rates, (t, t + tau), state, args=(t,), first_step=0.999999 * tau, **_OPTIONS).y[:, -1]
+    return state[:6]
+
+
+def lagrangian(m: Any, start: np.ndarray) -> np.ndarray:
+    kp, kd, goal = m.controller.stiffness, m.controller.damping, m.reference.goal[:3]
+
+    def rates(t: float, s: np.ndarray) -> list[float]:
+        state = s.tolist()
+        free, (w, dw, g) = two_body(m.orbit, state, -kp * (s[:3] - goal) - kd * s[3:6])
+        x, y, z = state[:3]
+        free[3] -= dw * y + (w * w + 2 * g) * x
+        free[4] -= (w * w - g) * y - dw * x
+        free[5] += g * z
+        return free
+
+    first = [*start, *m.orbit.polar(0)]
+    return solve_ivp(rates, (0, m.duration), first, "LSODA", **_OPTIONS).y[:6, -1]
+
+
+LOOPS = {
+    "observer-based": observer_based,
+    "sampled-data": sampled_data,
+    "unknown-orbit": unknown_orbit,
+    "lagrangian": lagrangian,
+}
+
+
+def compare(seconds: Callable[[Callable[[], Any]], float]) -> rdv.Table:
+    """Each method on its own example. The loops compute only the final state, which favours them."""
+
+    def row(name: str, loop: Any) -> list[Any]:
+        m = missions.load(FOLDER / f"{name}.toml")
+        options = {"threads": 1, "progress": False, "tolerance": TOLERANCE}
+        # The loops know nothing of a dispersed mass or phase, so only the start is scattered.
+        scatter = rdv.Dispersion(m.scenario.dispersion.position_m)
+        flight = m._flight() | options | {"dispersion": scatter}
+        study = rdv.campaign(**flight, runs=64)
+        gap = np.linalg.norm((loop(m, study.initial_state[0]) - study.final_state[0])[:3])
+        pairs = [
+            (512 / seconds(lambda: rdv.campaign(**flight, runs=512)), 1 / seconds(lambda: loop(m, m.state)))
+            for _ in range(3)
+        ]
+        fast, slow = np.max(pairs, axis=0)
+        return [name, fast, slow, fast / slow, 1e3 * gap]
+
+    headers = ["Method", "rdvlib runs/s", "solve_ivp runs/s", "Faster by", "They differ by (mm)"]
+    return rdv.Table(headers, [row(name, loop) for name, loop in LOOPS.items()], 3)

@@ -1,0 +1,134 @@
+"""`make bench`: campaign speed against other integrators, as ratios taken in one run."""
+
+import os
+import resource
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from itertools import product
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import loops
+import numpy as np
+import peers
+from peers import CHASER, DURATION, ORBIT, START
+
+import rdvlib as rdv
+from rdvlib.methods import robust_tracking
+
+SCATTER = rdv.Dispersion(0.1 * np.abs(START[:3]), 0.1 * np.abs(START[3:]))
+CHECKED = 64
+CONTROLLER = robust_tracking.design(ORBIT, CHASER, START)
+
+
+def seconds(work: Callable[[], Any]) -> float:
+    began = time.perf_counter()
+    work()
+    return time.perf_counter() - began
+
+
+def ours(runs: int, threads: int = 1, duration: float = DURATION, **options: Any) -> rdv.Campaign:
+    flight = ORBIT, CHASER, CONTROLLER, START, duration, runs
+    return rdv.campaign(*flight, dispersion=SCATTER, threads=threads, progress=False, **options)
+
+
+def accurate(figures: peers.Figures, truth: peers.Figures, with_fuel: bool = True) -> bool:
+    """Final position within 1 mm; delta-v and peak thrust within 0.1%."""
+    final, peak, fuel = (values[:CHECKED] for values in figures)
+    position = np.linalg.norm(final[:, :3] - truth[0][:, :3], axis=1).max() < 1e-3
+    thrust = max(np.abs(fuel / truth[2] - 1).max(), np.abs(peak / truth[1] - 1).max()) < 1e-3
+    return bool(position and (thrust or not with_fuel))
+
+
+def against_peers() -> float:
+    """Every contender flies at the fastest of its settings that is accurate enough."""
+    starts, gain = ours(32_768).initial_state, CONTROLLER.gain
+    truth = peers.scipy_loop(gain, "DOP853", 1e-12, 20_001)(starts[:CHECKED])
+
+    def fastest(make: Any, settings: Any, runs: int, with_fuel: bool = True) -> tuple[Any, ...]:
+        timed = []
+        for setting in settings:
+            fly = make(*setting)
+            if accurate(fly(starts[:CHECKED]), truth, with_fuel):
+                least = min(seconds(lambda: fly(starts[:runs])) for _ in range(2))  # noqa: B023
+                timed.append((least, setting, fly))
+        _, setting, fly = min(timed, key=lambda entry: entry[0])
+        return setting, lambda: fly(starts[:runs]), runs
+
+    def library(tolerance: float) -> peers.Flyer:
+        def fly(rows: np.ndarray) -> peers.Figures:
+            study = ours(len(rows), tolerance=tolerance)
+            return study.final_state, study.peak_thrust, study.delta_v
+
+        return fly
+
+    def bound(make: Any) -> Any:
+        return lambda *setting: make(gain, *setting)
+
+    solvers = list(product(["RK45", "DOP853", "LSODA"], [3e-3, 1e-3, 1e-4], [100]))
+    batches = list(product([16, 32, 64], [1e-2, 1e-4], [80, 100]))
+    contenders = {
+        "rdvlib": fastest(library, [(t,) for t in (1e-3, 7e-4, 5e-4, 3e-4, 1e-4)], 32_768),
+        "rdvlib, default tolerance": fastest(library, [(1e-5,)], 32_768),
+        "scipy solve_ivp": fastest(bound(peers.scipy_loop), solvers, 32),
+        "python-control": fastest(bound(peers.control_loop), solvers, 32),
+        "heyoka": fastest(bound(peers.heyoka_batches), batches, 8192),
+        "heyoka, final state only": fastest(
+            bound(peers.heyoka_batches), product([16, 32, 64], [1e-2, 1e-4], [2]), 8192, False
+        ),
+    }
+    # In turns, so that a busy moment on the machine cannot favour one of them.
+    rounds = [[runs / seconds(fly) for _, fly, runs in contenders.values()] for _ in range(7)]
+    rates = np.max(rounds, axis=0)
+    rows = [
+        [name, str(setting), round(rate), rates[0] / rate]
+        for (name, (setting, _, _)), rate in zip(contenders.items(), rates, strict=True)
+    ]
+    print(rdv.Table(["One thread", "Setting", "Runs/s", "rdvlib is faster by"], rows, 3), "\n")
+    return contenders["rdvlib"][0][0]
+
+
+def scaling(tolerance: float) -> None:
+    def least(runs: int, threads: int) -> float:
+        return min(seconds(lambda: ours(runs, threads, tolerance=tolerance)) for _ in range(3))
+
+    one, two, tenfold = least(10**6, 1), least(10**6, 2), least(10**5, 1)
+    rows = [
+        ["Two threads over one", one / two],
+        ["A million runs over a hundred thousand, in time", one / tenfold],
+        ["A million runs on two threads (s)", two],
+    ]
+    print(rdv.Table(["Scaling", "Value"], rows, 3), "\n")
+
+
+def in_a_new_process() -> None:
+    def measure(runs: int, duration: float, **environment: str) -> list[float]:
+        command = [sys.executable, __file__, str(runs), str(duration)]
+        output = subprocess.check_output(command, env=os.environ | environment, text=True)
+        return [float(word) for word in output.split()]
+
+    with TemporaryDirectory() as empty:
+        cold = measure(64, DURATION, NUMBA_CACHE_DIR=empty)[0]
+    rows = [
+        ["First call, compiling (s)", cold],
+        ["First call, from the cache (s)", measure(64, DURATION)[0]],
+        ["Peak memory, a million runs (MB)", measure(10**6, DURATION)[1]],
+        ["Peak memory, 10,000 runs (MB)", measure(10**4, DURATION)[1]],
+        ["The same, 100 times as long (MB)", measure(10**4, 100 * DURATION)[1]],
+    ]
+    print(rdv.Table(["New process", "Value"], rows, 3), "\n")
+
+
+if __name__ == "__main__":
+    if len(sys.argv) == 3:
+        took = seconds(lambda: ours(int(sys.argv[1]), 2, float(sys.argv[2])))
+        kilobytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+        print(took, kilobytes / (1e6 if sys.platform == "darwin" else 1e3))
+    else:
+        ours(64)
+        # First, because a child's peak memory starts from its parent's.
+        in_a_new_process()
+        scaling(against_peers())
+        print(loops.compare(seconds))

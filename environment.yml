@@ -1,0 +1,18 @@
+# For those without make. From this folder: conda env create -f environment.yml
+name: rdv
+channels:
+  - conda-forge
+  - nodefaults
+dependencies:
+  - python=3.12
+  - clarabel
+  - cvxpy
+  - jupyter-book>=1.0.4,<2
+  - jupyterlab
+  - matplotlib-base
+  - numba
+  - numpy
+  - pip
+  - scipy
+  - pip:
+      - -e .

@@ -1,0 +1,8 @@
+"""The reader's own mission: scenario files, orbit files and reports. No paper's chapter needs it."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach(
+    __name__,
+    submod_attrs={"flight": ["Mission", "load"], "shipped": ["example"]},
+)

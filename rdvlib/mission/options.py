@@ -1,0 +1,180 @@
+"""The [controller] table: each method's options, and the one place where a method is registered."""
+
+from typing import Annotated, Any, ClassVar, Literal
+
+import numpy as np
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from rdvlib import methods
+
+
+class Section(BaseModel):
+    """A table of the scenario file. Unknown keys, NaN and numbers in quotes are refused."""
+
+    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, defer_build=True)
+
+
+def folded(value: Any) -> Any:
+    """A name from a fixed list, in whatever case it was typed."""
+    return "-".join(value.lower().replace("_", " ").split()) if isinstance(value, str) else value
+
+
+def numbers(count: int, **bounds: Any) -> Any:
+    """The type of a list of exactly `count` numbers."""
+    return Annotated[list[Annotated[float, Field(**bounds)]], Field(min_length=count, max_length=count)]
+
+
+def one_or(count: int, **bounds: Any) -> Any:
+    """The same, where a single number may stand for all of them."""
+    spread = BeforeValidator(lambda value: value if isinstance(value, list) else [value] * count)
+    return Annotated[numbers(count, **bounds), spread]
+
+
+Positive = Annotated[float, Field(ge=1e-20, le=1e20)]
+Fraction = Annotated[float, Field(ge=0, lt=1)]
+Frame = Annotated[Literal["hill", "lvlh"], BeforeValidator(folded)]
+Position: Any = numbers(3, ge=-1e8, le=1e8)
+Velocity: Any = numbers(3, ge=-2e4, le=2e4)
+State: Any = numbers(6, ge=-1e8, le=1e8)
+Spread: Any = one_or(3, ge=0, le=1e7)
+Sizes: Any = one_or(3, ge=1e-20, le=1e20)
+SixSizes: Any = one_or(6, ge=1e-20, le=1e20)
+Pair: Any = numbers(2, ge=-1e3, le=1e3)
+
+
+class Waypoint(Section):
+    time_s: Annotated[float, Field(ge=1e-3, le=1e8)]
+    position_m: Position
+
+
+class Options(Section):
+    """What every method takes. A subclass adds its own keys, and says how to design from them."""
+
+    most_eccentricity: ClassVar[float] = 1
+    method: str
+    frame: Frame = "hill"
+    hold_point_m: Position | None = None
+    waypoints: Annotated[list[Waypoint], Field(max_length=1000)] = []
+
+    @model_validator(mode="after")
+    def _one_goal(self) -> "Options":
+        if self.hold_point_m and self.waypoints:
+            raise ValueError("expected hold_point_m or waypoints, not both")
+        if (np.diff([point.time_s for point in self.waypoints]) <= 0).any():
+            raise ValueError("expected the time_s of the waypoints to increase")
+        return self
+
+    def design(self, mission: Any) -> Any:
+        """The controller for a `Mission`."""
+        raise NotImplementedError
+
+
+class Weighted(Options):
+    state_weight: SixSizes = [1.0] * 6
+    thrust_weight: Sizes | None = None
+    cover_position_m: Spread = [0.0] * 3
+    cover_velocity_m_s: Spread = [0.0] * 3
+
+    def _design(self, method: Any, mission: Any, **own: Any) -> Any:
+        errors = mission.errors_to_cover(self.cover_position_m + self.cover_velocity_m_s)
+        own |= {"thrust_weight": self.thrust_weight} if self.thrust_weight else {}
+        shared = {"reference": mission.reference, "state_weight": self.state_weight}
+        return method.design(mission.orbit, mission.chaser, errors, **shared, **own)
+
+
+class Lqr(Weighted):
+    most_eccentricity = 0.1
+
+    def design(self, mission: Any) -> Any:
+        return self._design(methods.lqr, mission)
+
+
+class RobustTracking(Weighted):
+    most_eccentricity = 0.1
+    feed_forward: bool = True
+
+    def design(self, mission: Any) -> Any:
+        return self._design(methods.robust_tracking, mission, feed_forward=self.feed_forward)
+
+
+class ObserverBased(Weighted):
+    most_eccentricity = 0.1
+    outputs: list[Annotated[str, BeforeValidator(folded)]] = ["x", "y", "z"]
+    poles_rad_s: Annotated[list[Pair], Field(min_length=3, max_length=6)] | None = None
+    estimation_error: State | None = None
+
+    def design(self, mission: Any) -> Any:
+        pairs = [complex(*pair) for pair in self.poles_rad_s or []]
+        poles = pairs + [pole.conjugate() for pole in pairs if pole.imag] or None
+        own = {"outputs": self.outputs, "poles": poles, "estimation_error": self.estimation_error}
+        return self._design(methods.observer_based, mission, **own)
+
+
+class SampledData(Weighted):
+    most_eccentricity = 0.01
+    sample_period_s: Annotated[float, Field(ge=1e-4, le=1e6)] | None = None
+    sector: Fraction = 0.1
+
+    def design(self, mission: Any) -> Any:
+        own = {"sample_period": self.sample_period_s, "sector": self.sector}
+        return self._design(methods.sampled_data, mission, **own)
+
+
+class UnknownOrbit(Options):
+    arrival_s: Annotated[float, Field(ge=1e-3, le=1e8)] | None = None
+    degree: Annotated[int, Field(ge=3, le=60)] = 3
+    stiffness_per_s2: Positive | None = None
+    damping_per_s: Positive | None = None
+    observer_rate_per_s: Positive | None = None
+    delay_s: Positive | None = None
+    retention: Fraction | None = None
+    adaptation: Positive | None = None
+
+    def design(self, mission: Any) -> Any:
+        return methods.unknown_orbit.design(
+            mission.chaser,
+            mission.state,
+            self.arrival_s or mission.duration,
+            reference=mission.reference,
+            degree=self.degree,
+            stiffness=self.stiffness_per_s2,
+            damping=self.damping_per_s,
+            observer_rate=self.observer_rate_per_s,
+            delay=self.delay_s,
+            retention=self.retention,
+            adaptation=self.adaptation,
+        )
+
+
+Kind = Literal["pd", "regulation", "computed-torque", "spherical", "adaptive"]
+
+
+class Lagrangian(Options):
+    law: Annotated[Kind, BeforeValidator(folded)] | None = None
+    stiffness_per_s2: Spread | None = None
+    damping_per_s: Sizes | None = None
+    guard_m: Positive = 1.0
+    adaptation: Positive | None = None
+
+    def design(self, mission: Any) -> Any:
+        return methods.lagrangian.design(
+            mission.orbit,
+            mission.chaser,
+            mission.errors_to_cover([0] * 6),
+            kind=self.law,
+            reference=mission.reference,
+            stiffness=self.stiffness_per_s2,
+            damping=self.damping_per_s,
+            guard=self.guard_m,
+            adaptation=self.adaptation,
+        )
+
+
+METHODS: dict[str, type[Options]] = {
+    "robust-tracking": RobustTracking,
+    "observer-based": ObserverBased,
+    "sampled-data": SampledData,
+    "unknown-orbit": UnknownOrbit,
+    "lagrangian": Lagrangian,
+    "lqr": Lqr,
+}
