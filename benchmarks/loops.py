@@ -31,14 +31,16 @@ def observer_based(m: Any, start: np.ndarray) -> np.ndarray:
 
 def sampled_data(m: Any, start: np.ndarray) -> np.ndarray:
     law, goal, h = m.controller, m.reference.goal, m.controller.sample_period
-    state = np.array([*start, *m.orbit.polar(0), 0, 0, 0])
+    state = np.array([*start, *m.orbit.polar(0), *law.preload @ (start - goal)])
 
     def rates(t: float, s: np.ndarray, push: list[float]) -> list[float]:
         return [*two_body(m.orbit, s.tolist(), push)[0], *(s[:3] - goal[:3])]
 
     for _ in range(round(m.duration / h)):
         u = -law.gain @ np.append(state[:6] - goal, state[8:])
-        push = (u * (1 + m.scenario.disturbances.thruster_ripple * np.sin(u)) / m.chaser.mass).tolist()
+        push = (
+            u * (1 + m.scenario.disturbances.thruster_ripple * np.sin(u)) / m.chaser.mass
+        ).tolist()
         state = solve_ivp(rates, (0, h), state, args=(push,), first_step=h, **_OPTIONS).y[:, -1]
     return state[:6]
 
@@ -50,7 +52,10 @@ def unknown_orbit(m: Any, start: np.ndarray) -> np.ndarray:
     state, older, newer = np.array([*start, *m.orbit.polar(0), *(-beta * v0[:2])]), 0.0, 0.0
 
     def control(t: float, s: np.ndarray, delayed: float) -> tuple[np.ndarray, np.ndarray, float]:
-        e, de = s[:3] - (p0 + t * (v0 + t * (c2 + t * c3))), s[3:6] - (v0 + t * (2 * c2 + 3 * t * c3))
+        e, de = (
+            s[:3] - (p0 + t * (v0 + t * (c2 + t * c3))),
+            s[3:6] - (v0 + t * (2 * c2 + 3 * t * c3)),
+        )
         w0 = law.retention * delayed + (weights[0] * e[2] + weights[1] * de[2]) * s[2]
         wanted = 2 * c2 + 6 * t * c3 - law.stiffness * e - law.damping * de
         push = wanted + w0 * s[:3] * [-2, 1, 1]
@@ -63,7 +68,9 @@ def unknown_orbit(m: Any, start: np.ndarray) -> np.ndarray:
 
     for t in np.arange(0, T, tau):
         older, newer = newer, control(t, state, newer)[2]
-        state = solve_ivp(rates, (t, t + tau), state, args=(t,), first_step=0.999999 * tau, **_OPTIONS).y[:, -1]
+        state = solve_ivp(
+            rates, (t, t + tau), state, args=(t,), first_step=0.999999 * tau, **_OPTIONS
+        ).y[:, -1]
     return state[:6]
 
 
@@ -103,7 +110,10 @@ def compare(seconds: Callable[[Callable[[], Any]], float]) -> rdv.Table:
         study = rdv.campaign(**flight, runs=64)
         gap = np.linalg.norm((loop(m, study.initial_state[0]) - study.final_state[0])[:3])
         pairs = [
-            (512 / seconds(lambda: rdv.campaign(**flight, runs=512)), 1 / seconds(lambda: loop(m, m.state)))
+            (
+                512 / seconds(lambda: rdv.campaign(**flight, runs=512)),
+                1 / seconds(lambda: loop(m, m.state)),
+            )
             for _ in range(3)
         ]
         fast, slow = np.max(pairs, axis=0)

@@ -67,8 +67,8 @@ def against_peers() -> float:
     def bound(make: Any) -> Any:
         return lambda *setting: make(gain, *setting)
 
-    solvers = list(product(["RK45", "DOP853", "LSODA"], [3e-3, 1e-3, 1e-4], [100]))
-    batches = list(product([16, 32, 64], [1e-2, 1e-4], [80, 100]))
+    solvers = list(product(["RK45", "DOP853", "LSODA"], [3e-3, 1e-3, 1e-4], [110, 140]))
+    batches = list(product([16, 32, 64], [1e-2, 1e-4], [100, 110, 140]))
     contenders = {
         "rdvlib": fastest(library, [(t,) for t in (1e-3, 7e-4, 5e-4, 3e-4, 1e-4)], 32_768),
         "rdvlib, default tolerance": fastest(library, [(1e-5,)], 32_768),

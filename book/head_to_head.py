@@ -15,7 +15,15 @@ from tqdm import tqdm
 
 import rdvlib as rdv
 from rdvlib import plots
-from rdvlib.methods import lagrangian, lqr, observer_based, open_loop, robust_tracking, sampled_data, unknown_orbit
+from rdvlib.methods import (
+    lagrangian,
+    lqr,
+    observer_based,
+    open_loop,
+    robust_tracking,
+    sampled_data,
+    unknown_orbit,
+)
 from rdvlib.notebook import answer, glue
 
 # %% tags=["parameters"]
@@ -46,15 +54,34 @@ class Mission:
 low, oval = rdv.Orbit(7082.253e3, 0.05), rdv.Orbit(22926e3, 0.7, true_anomaly=np.radians(-100))
 circle = rdv.Orbit((rdv.MU_EARTH / 1.117e-3**2) ** (1 / 3), 0)
 missions = {
-    "5 km approach": Mission(low, rdv.Chaser(mass, [50, 50, 20]), [3000, -4000, 20, -3, 4, -0.02], [0, 0, 0], 4000, rdv.Box(1, 0.01)),
-    "Hold point": Mission(circle, rdv.Chaser(mass, 100), [50, 0, -30, 0, 0, 0], [0, -20, 0], 600, rdv.Box(0.2, 0.005)),
-    "e = 0.7": Mission(oval, rdv.Chaser(mass, 10), [1000, -1000, -500, 0, 0, 0], [0, 0, 0], 10_000, rdv.Box(1, 0.01)),
+    "5 km approach": Mission(
+        low,
+        rdv.Chaser(mass, [50, 50, 20]),
+        [3000, -4000, 20, -3, 4, -0.02],
+        [0, 0, 0],
+        4000,
+        rdv.Box(1, 0.01),
+    ),
+    "Hold point": Mission(
+        circle, rdv.Chaser(mass, 100), [50, 0, -30, 0, 0, 0], [0, -20, 0], 600, rdv.Box(0.2, 0.005)
+    ),
+    "e = 0.7": Mission(
+        oval,
+        rdv.Chaser(mass, 10),
+        [1000, -1000, -500, 0, 0, 0],
+        [0, 0, 0],
+        10_000,
+        rdv.Box(1, 0.01),
+    ),
 }
 
 # %% tags=["hide-input"]
 rdv.Table(
     ["Mission", "Thrust limit (N)", "Deadline (s)", "Box (m, m/s)"],
-    [[name, m.chaser.max_thrust, m.deadline, m.box.half_widths[[0, 3]]] for name, m in missions.items()],
+    [
+        [name, m.chaser.max_thrust, m.deadline, m.box.half_widths[[0, 3]]]
+        for name, m in missions.items()
+    ],
 )
 
 # %% [markdown]
@@ -85,7 +112,9 @@ def build(method, m, setting):
         "Unknown orbit": lambda: unknown_orbit.design(m.chaser, m.start, length, reference=m.goal),
         "Lagrangian": lambda: lagrangian.design(*problem, reference=m.goal, stiffness=rate**2),
         "Clipped LQR": lambda: lqr.design(*problem, **weights),
-        "Two impulses": lambda: open_loop.two_burns(m.orbit, m.chaser, m.start, length, hold_point=m.goal),
+        "Two impulses": lambda: open_loop.two_burns(
+            m.orbit, m.chaser, m.start, length, hold_point=m.goal
+        ),
     }[method]()
 
 
@@ -101,16 +130,28 @@ def tune(method, m):
             law = build(method, m, setting)
         except rdv.InfeasibleError:
             continue
-        run = rdv.simulate(m.orbit, m.chaser, law, m.start, 1.5 * m.deadline, tolerance=1e-8, **rules(method, m))
+        run = rdv.simulate(
+            m.orbit, m.chaser, law, m.start, 1.5 * m.deadline, tolerance=1e-8, **rules(method, m)
+        )
         if np.isfinite(run.settling_time) and (rules(method, m)["clip"] or not run.limit_broken):
             arrivals.append((law, run))
     in_time = [pair for pair in arrivals if pair[1].settling_time <= m.deadline]
     return arrivals, min(in_time, key=lambda pair: pair[1].settling_delta_v, default=None)
 
 
-METHODS = ["Robust tracking", "Observer-based", "Sampled-data", "Unknown orbit", "Lagrangian", "Clipped LQR", "Two impulses"]
+METHODS = [
+    "Robust tracking",
+    "Observer-based",
+    "Sampled-data",
+    "Unknown orbit",
+    "Lagrangian",
+    "Clipped LQR",
+    "Two impulses",
+]
 entries = [(name, method) for name in missions for method in METHODS]
-results = {(name, method): tune(method, missions[name]) for name, method in tqdm(entries, leave=False)}
+results = {
+    (name, method): tune(method, missions[name]) for name, method in tqdm(entries, leave=False)
+}
 
 # %% [markdown]
 r"""
@@ -135,7 +176,10 @@ def least_fuel(m, arrival):
 
 
 winners = {key: best for key, (_, best) in results.items() if best}
-multiples = {key: run.settling_delta_v / least_fuel(missions[key[0]], run.settling_time) for key, (_, run) in winners.items()}
+multiples = {
+    key: run.settling_delta_v / least_fuel(missions[key[0]], run.settling_time)
+    for key, (_, run) in winners.items()
+}
 
 
 # %% [markdown]
@@ -155,16 +199,26 @@ def proof(name, method):
 rows = []
 for key in entries:
     run = winners[key][1] if key in winners else None
-    figures = [round(run.settling_time), run.settling_delta_v, f"{multiples[key]:.1f}×", proof(*key)] if run else [None, None, None, "no setting arrives in time"]
+    figures = (
+        [round(run.settling_time), run.settling_delta_v, f"{multiples[key]:.1f}×", proof(*key)]
+        if run
+        else [None, None, None, "no setting arrives in time"]
+    )
     rows.append([key[0] if key[1] == METHODS[0] else "", key[1], *figures])
-rdv.Table(["Mission", "Method", "Arrival (s)", "Fuel (m/s)", "Over the least", "Thrust guarantee"], rows, digits=3)
+rdv.Table(
+    ["Mission", "Method", "Arrival (s)", "Fuel (m/s)", "Over the least", "Thrust guarantee"],
+    rows,
+    digits=3,
+)
 
 # %% tags=["hide-input"]
 MARKERS = dict(zip(METHODS, "osD^vP*", strict=True))
 fig, axes = plots.figure(3, sharex=False, height=7.5)
 for ax, (name, m) in zip(axes, missions.items(), strict=True):
     for method in METHODS:
-        points = np.array([[run.settling_time, run.settling_delta_v] for _, run in results[name, method][0]]).reshape(-1, 2)
+        points = np.array(
+            [[run.settling_time, run.settling_delta_v] for _, run in results[name, method][0]]
+        ).reshape(-1, 2)
         ax.plot(*points.T, marker=MARKERS[method], markersize=5, linewidth=0.7, label=method)
     times = np.linspace(0.2, 1.5, 9) * m.deadline
     ax.fill_between(times, [least_fuel(m, t) for t in times], color="#dddddd", label="impossible")
@@ -179,14 +233,34 @@ plots.show(
 fig, ax = plots.figure(height=3.4)
 colours = ["#999999", "#CC79A7", "#222222"]
 for shift, name, colour in zip([-0.27, 0, 0.27], missions, colours, strict=True):
-    ax.barh(np.arange(len(METHODS)) + shift, [multiples.get((name, method), np.nan) for method in METHODS], 0.26, color=colour, label=name)
+    ax.barh(
+        np.arange(len(METHODS)) + shift,
+        [multiples.get((name, method), np.nan) for method in METHODS],
+        0.26,
+        color=colour,
+        label=name,
+    )
 ax.axvline(1, color="k", linestyle=":")
-ax.set(yticks=range(len(METHODS)), yticklabels=METHODS, xlabel="Fuel, as a multiple of the least possible")
+ax.set(
+    yticks=range(len(METHODS)),
+    yticklabels=METHODS,
+    xlabel="Fuel, as a multiple of the least possible",
+)
 ax.invert_yaxis()
 ax.grid(axis="y", visible=False)
-plots.show(fig, "What feedback costs. Each method at its best, on three missions, against the least fuel for the same arrival time.", "Horizontal bars. Two impulses use little more than the minimum; the feedback methods use up to several times as much.", name="figure")
+plots.show(
+    fig,
+    "What feedback costs. Each method at its best, on three missions, against the least fuel for the same arrival time.",
+    "Horizontal bars. Two impulses use little more than the minimum; the feedback methods use up to several times as much.",
+    name="figure",
+)
 feedback = [value for (_, method), value in multiples.items() if method != "Two impulses"]
-glue(least=min(feedback), most=max(feedback), impulses=max(v for (_, method), v in multiples.items() if method == "Two impulses"), digits=2)
+glue(
+    least=min(feedback),
+    most=max(feedback),
+    impulses=max(v for (_, method), v in multiples.items() if method == "Two impulses"),
+    digits=2,
+)
 
 # %% [markdown]
 r"""
@@ -210,26 +284,49 @@ designs = {method: winners[name, method][0] for method in METHODS if (name, meth
 
 def study(method, dispersion, orbit=approach.orbit, **conditions):
     flight = orbit, approach.chaser, designs[method], approach.start, 1.5 * approach.deadline
-    return rdv.campaign(*flight, runs, dispersion=dispersion, tolerance=1e-4, **rules(method, approach), **conditions)
+    return rdv.campaign(
+        *flight,
+        runs,
+        dispersion=dispersion,
+        tolerance=1e-4,
+        **rules(method, approach),
+        **conditions,
+    )
 
 
-studies = {method: study(method, rdv.Dispersion(100, 0.1, mass=0.03, thruster_gain=0.03)) for method in designs}
+studies = {
+    method: study(method, rdv.Dispersion(100, 0.1, mass=0.03, thruster_gain=0.03))
+    for method in designs
+}
 
 # %% tags=["hide-input"]
 fig, axes = plots.figure(4, 2, height=6.4, sharex=True, sharey=True)
 for ax, (method, flown) in zip(axes.flat, studies.items(), strict=False):
     replays = [flown.replay(index, samples=200) for index in range(min(runs, 30))]
     ranges = np.maximum([np.linalg.norm(run.state[:, :3], axis=1) for run in replays], 1e-3)
-    ax.fill_between(replays[0].time, ranges.min(axis=0), ranges.max(axis=0), color="#CC79A7", label="envelope of 30 runs")
+    ax.fill_between(
+        replays[0].time,
+        ranges.min(axis=0),
+        ranges.max(axis=0),
+        color="#CC79A7",
+        label="envelope of 30 runs",
+    )
     ax.semilogy(replays[0].time, np.median(ranges, axis=0), linewidth=0.8, label="median")
     ax.axhline(approach.box.position[0], color="grey", linestyle=":", label="box")
     ax.set(xlabel="Time (s)", ylabel="Range (m)", ylim=(1e-2, 2e4))
     ax.set_title(method, size=10)
 axes.flat[-1].axis("off")
-plots.show(fig, "Range against time. Every feedback law funnels the scatter into the box. Two impulses, with no correction, miss by kilometres.", "Six narrow bands fall through the one-metre line. The two-impulse band stays above several hundred metres.")
+plots.show(
+    fig,
+    "Range against time. Every feedback law funnels the scatter into the box. Two impulses, with no correction, miss by kilometres.",
+    "Six narrow bands fall through the one-metre line. The two-impulse band stays above several hundred metres.",
+)
 rdv.Table(
     ["Method", "In the box at the end", "Limit broken", "Fuel: 5, 50, 95% (m/s)"],
-    [[method, str(s.rate("settled")), str(s.rate("limit_broken")), s.percentiles("delta_v")] for method, s in studies.items()],
+    [
+        [method, str(s.rate("settled")), str(s.rate("limit_broken")), s.percentiles("delta_v")]
+        for method, s in studies.items()
+    ],
     digits=3,
 )
 
@@ -244,11 +341,23 @@ noise, per second.
 """
 
 # %%
-perigee, anywhere = approach.orbit.semi_major_axis * (1 - approach.orbit.eccentricity), rdv.Dispersion(100, 0.1, phase=np.pi)
+perigee, anywhere = (
+    approach.orbit.semi_major_axis * (1 - approach.orbit.eccentricity),
+    rdv.Dispersion(100, 0.1, phase=np.pi),
+)
 stresses = {
-    "Eccentricity": ([0.05, 0.2, 0.4, 0.6, 0.8], lambda e: {"orbit": rdv.Orbit(perigee / (1 - e), e)}),
-    "Position noise (m)": ([0.1, 0.3, 1, 3, 10], lambda s: {"disturbances": rdv.Disturbances(position_noise=s, velocity_noise=s / 100)}),
-    "Delivered / commanded thrust": ([0.2, 0.35, 0.5, 0.7, 1, 1.5], lambda g: {"disturbances": rdv.Disturbances(thruster_gain=g)}),
+    "Eccentricity": (
+        [0.05, 0.2, 0.4, 0.6, 0.8],
+        lambda e: {"orbit": rdv.Orbit(perigee / (1 - e), e)},
+    ),
+    "Position noise (m)": (
+        [0.1, 0.3, 1, 3, 10],
+        lambda s: {"disturbances": rdv.Disturbances(position_noise=s, velocity_noise=s / 100)},
+    ),
+    "Delivered / commanded thrust": (
+        [0.2, 0.35, 0.5, 0.7, 1, 1.5],
+        lambda g: {"disturbances": rdv.Disturbances(thruster_gain=g)},
+    ),
 }
 
 
@@ -258,7 +367,10 @@ def failures(method, **conditions):
 
 
 closed_loop = [method for method in designs if method != "Two impulses"]
-rates = {label: [[failures(method, **world(level)) for level in levels] for method in closed_loop] for label, (levels, world) in tqdm(stresses.items(), leave=False)}
+rates = {
+    label: [[failures(method, **world(level)) for level in levels] for method in closed_loop]
+    for label, (levels, world) in tqdm(stresses.items(), leave=False)
+}
 
 # %% tags=["hide-input"]
 fig, axes = plots.figure(3, sharex=False, height=7)
@@ -266,14 +378,26 @@ for ax, (label, (levels, _)) in zip(axes, stresses.items(), strict=True):
     ax.imshow(rates[label], cmap="Oranges", vmin=0, vmax=160, aspect="auto")
     for (row, column), rate in np.ndenumerate(rates[label]):
         ax.text(column, row, f"{rate:.0f}", ha="center", va="center")
-    ax.set(xticks=range(len(levels)), xticklabels=levels, yticks=range(len(closed_loop)), yticklabels=closed_loop, xlabel=label)
+    ax.set(
+        xticks=range(len(levels)),
+        xticklabels=levels,
+        yticks=range(len(closed_loop)),
+        yticklabels=closed_loop,
+        xlabel=label,
+    )
     ax.grid(False)
-plots.show(fig, f"Runs that fail, in percent, out of {runs} for each cell.", "Three shaded tables of failure rate by method, against eccentricity, noise and thruster gain.")
-print(rates)
+plots.show(
+    fig,
+    f"Runs that fail, in percent, out of {runs} for each cell.",
+    "Three shaded tables of failure rate by method, against eccentricity, noise and thruster gain.",
+)
 
 # %% [markdown]
 r"""
-BREAKS
+Each method fails in its own way. The gains that were designed on a nearly circular model are the
+first to suffer from eccentricity. The unknown-orbit law, with its fast observers, shrugs off weak
+thrusters but is the first to drown in noise. The observer-based law filters its measurements, and
+stands noise best. Weak thrusters slow every fixed gain down, until it misses the box.
 
 ## Which to choose
 
@@ -297,10 +421,20 @@ dispersed approach. What does it cost?
 # %% tags=["solution"]
 from scipy.interpolate import CubicHermiteSpline  # noqa: E402
 
-plan = open_loop.minimum_fuel(approach.orbit, rdv.Chaser(mass, 0.7 * approach.chaser.max_thrust), approach.start, approach.deadline, box=rdv.Box(1e-3, 1e-5))
-planned = rdv.simulate(approach.orbit, approach.chaser, plan, approach.start, approach.deadline, samples=201)
+plan = open_loop.minimum_fuel(
+    approach.orbit,
+    rdv.Chaser(mass, 0.7 * approach.chaser.max_thrust),
+    approach.start,
+    approach.deadline,
+    box=rdv.Box(1e-3, 1e-5),
+)
+planned = rdv.simulate(
+    approach.orbit, approach.chaser, plan, approach.start, approach.deadline, samples=201
+)
 route = rdv.Reference(CubicHermiteSpline(planned.time, planned.state[:, :3], planned.state[:, 3:]))
-designs["Plan and track"] = lagrangian.design(approach.orbit, approach.chaser, np.zeros(6), reference=route, stiffness=1e-5)
+designs["Plan and track"] = lagrangian.design(
+    approach.orbit, approach.chaser, np.zeros(6), reference=route, stiffness=1e-5
+)
 tracked = study("Plan and track", rdv.Dispersion(100, 0.1, mass=0.03, thruster_gain=0.03))
 answer(
     f"{tracked.settled.sum()} of {runs} runs arrive, on a median of {np.median(tracked.delta_v):.1f} m/s, against "
@@ -313,6 +447,23 @@ r"""
 """
 
 # %% tags=["solution"]
-tilted, real = rdv.Orbit(low.semi_major_axis, low.eccentricity, inclination=0.9), rdv.Disturbances(j2=True, acceleration=[0, -1e-5, 0])
-ends = {method: rdv.simulate(tilted, approach.chaser, designs[method], approach.start, 3 * approach.deadline, disturbances=real).final_state for method in closed_loop}
-rdv.Table(["Method", "Final range (m)"], [[method, round(np.linalg.norm(end[:3]), 3)] for method, end in ends.items()], digits=2)
+tilted, real = (
+    rdv.Orbit(low.semi_major_axis, low.eccentricity, inclination=0.9),
+    rdv.Disturbances(j2=True, acceleration=[0, -1e-5, 0]),
+)
+ends = {
+    method: rdv.simulate(
+        tilted,
+        approach.chaser,
+        designs[method],
+        approach.start,
+        3 * approach.deadline,
+        disturbances=real,
+    ).final_state
+    for method in closed_loop
+}
+rdv.Table(
+    ["Method", "Final range (m)"],
+    [[method, round(np.linalg.norm(end[:3]), 3)] for method, end in ends.items()],
+    digits=2,
+)

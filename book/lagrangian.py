@@ -62,7 +62,14 @@ rolls, and use the thrusters to bend it into a bowl.
 
 # %% tags=["hide-input"]
 plots.show(
-    plots.loop(["a spring\n$-K_p\\,(q - q_d)$", "and a damper\n$-K_d\\,\\dot q$", "flatten gravity\n$+\\,g(q)$"], ["$H\\ddot q + C\\dot q + g = u$", "position and\nvelocity"]),
+    plots.loop(
+        [
+            "a spring\n$-K_p\\,(q - q_d)$",
+            "and a damper\n$-K_d\\,\\dot q$",
+            "flatten gravity\n$+\\,g(q)$",
+        ],
+        ["$H\\ddot q + C\\dot q + g = u$", "position and\nvelocity"],
+    ),
     "The loop. The thrusters imitate a spring and a damper that tie the chaser to its goal.",
     "Block diagram: spring, damper, gravity compensation, robot equation, sensors, and back to the spring.",
 )
@@ -115,22 +122,47 @@ def robot_form(q, position):
     swept = sp.Matrix([0, -w, 0]).cross(p)
     H, b = sp.simplify(J.T * J), sp.simplify(J.T * swept)
     U = sp.simplify(G * (p[0] ** 2 + p[1] ** 2 - 2 * p[2] ** 2) / 2 - swept.dot(swept) / 2)
-    inertial = sp.Matrix(3, 3, lambda i, j: sum((H[i, j].diff(q[k]) + H[i, k].diff(q[j]) - H[j, k].diff(q[i])) * rates[k] for k in range(3)) / 2)
+    inertial = sp.Matrix(
+        3,
+        3,
+        lambda i, j: (
+            sum(
+                (H[i, j].diff(q[k]) + H[i, k].diff(q[j]) - H[j, k].diff(q[i])) * rates[k]
+                for k in range(3)
+            )
+            / 2
+        ),
+    )
     C = inertial + b.jacobian(q) - b.jacobian(q).T
     return {"q": q, "rates": rates, "p": p, "H": H, "C": C, "U": U, "g": U.diff(q) + b.diff(w) * dw}
 
 
 x, y, z, R, psi, theta = sp.symbols("x y z R psi theta")
-line_of_sight = R * sp.Matrix([sp.cos(psi) * sp.cos(theta), sp.sin(psi), -sp.cos(psi) * sp.sin(theta)])
+line_of_sight = R * sp.Matrix(
+    [sp.cos(psi) * sp.cos(theta), sp.sin(psi), -sp.cos(psi) * sp.sin(theta)]
+)
 cartesian = robot_form(sp.Matrix([x, y, z]), sp.Matrix([x, y, z]))
 spherical = robot_form(sp.Matrix([R, psi, theta]), line_of_sight)
 
 # %% tags=["hide-input"]
-Math(r"H = I, \quad C = " + sp.latex(cartesian["C"]) + r", \quad \mathbf g = " + sp.latex(cartesian["g"].applyfunc(sp.expand)))
+Math(
+    r"H = I, \quad C = "
+    + sp.latex(cartesian["C"])
+    + r", \quad \mathbf g = "
+    + sp.latex(cartesian["g"].applyfunc(sp.expand))
+)
 
 # %% tags=["hide-input"]
-short = {sp.sin(psi): sp.Symbol(r"s_\psi"), sp.cos(psi): sp.Symbol(r"c_\psi"), sp.sin(theta): sp.Symbol(r"s_\theta"), sp.cos(theta): sp.Symbol(r"c_\theta")}
-lines = [f"{name}_s &= " + sp.latex(sp.expand_trig(spherical[name]).applyfunc(sp.factor).subs(short)) for name in "HCg"]
+short = {
+    sp.sin(psi): sp.Symbol(r"s_\psi"),
+    sp.cos(psi): sp.Symbol(r"c_\psi"),
+    sp.sin(theta): sp.Symbol(r"s_\theta"),
+    sp.cos(theta): sp.Symbol(r"c_\theta"),
+}
+lines = [
+    f"{name}_s &= " + sp.latex(sp.expand_trig(spherical[name]).applyfunc(sp.factor).subs(short))
+    for name in "HCg"
+]
 Math(r"\begin{aligned}" + r"\\".join(lines) + r"\end{aligned}")
 
 # %% [markdown]
@@ -163,7 +195,12 @@ def audit(form):
 
     frame, radius = frame_of(ellipse, 500), ellipse.polar(500)[0]
     point = [300, 200, 100, 0.1, -0.2, 0.3] if q[0] == x else [400, 0.5, 0.3, 0.1, 1e-3, -1e-3]
-    numbers = np.array(sp.Matrix(hill).subs(zip([*q, *rates, w, dw, G], [*point, frame[0], *frame[2:]], strict=True)), dtype=float)
+    numbers = np.array(
+        sp.Matrix(hill).subs(
+            zip([*q, *rates, w, dw, G], [*point, frame[0], *frame[2:]], strict=True)
+        ),
+        dtype=float,
+    )
     exact = equations.two_body_acceleration(frame, 1 / radius, *numbers[:2])
     return [
         vanishes(H_dot - C - C.T),
@@ -174,7 +211,17 @@ def audit(form):
 
 
 audits = {"Cartesian": audit(cartesian), "Spherical": audit(spherical)}
-rdv.Table(["Coordinates", "Skew", "Energy (3)", "Equals Tschauner–Hempel", "Relative error from two-body"], [[name, *row] for name, row in audits.items()], digits=1)
+rdv.Table(
+    [
+        "Coordinates",
+        "Skew",
+        "Energy (3)",
+        "Equals Tschauner–Hempel",
+        "Relative error from two-body",
+    ],
+    [[name, *row] for name, row in audits.items()],
+    digits=1,
+)
 
 # %% tags=["hide-input"]
 for index, claim in enumerate(["skew-symmetry", "energy-balance", "robot-equation"]):
@@ -183,7 +230,11 @@ e_cos = sp.Symbol("e_cos")  # e cos f, for which ω² = G (1 + e cos f)
 printed = G * (-e_cos * x**2 + y**2 - (3 + e_cos) * z**2) / 2
 printed_spherical = -G * R**2 * ((1 + e_cos + 3 * sp.sin(theta) ** 2) * sp.cos(psi) ** 2 - 1) / 2
 in_terms_of_e = {w: sp.sqrt(G * (1 + e_cos))}
-paper.grade("potential", vanishes(cartesian["U"].subs(in_terms_of_e) - printed) and vanishes(spherical["U"].subs(in_terms_of_e) - printed_spherical))
+paper.grade(
+    "potential",
+    vanishes(cartesian["U"].subs(in_terms_of_e) - printed)
+    and vanishes(spherical["U"].subs(in_terms_of_e) - printed_spherical),
+)
 
 # %% [markdown]
 r"""
@@ -203,13 +254,21 @@ $k_{px} > 0$.
 # %% tags=["hide-input"]
 fig, _ = plots.figure(1, 3, height=2.4, subplot_kw={"projection": "3d"})
 across, down = np.meshgrid(*2 * [np.linspace(-1, 1, 25)])
-fields = {"gravity": across**2 - 3 * down**2, "spring": 4 * down**2, "their sum": across**2 + down**2}
+fields = {
+    "gravity": across**2 - 3 * down**2,
+    "spring": 4 * down**2,
+    "their sum": across**2 + down**2,
+}
 for ax, (name, field) in zip(fig.axes, fields.items(), strict=True):
     ax.plot_surface(across, down, field / 2, cmap="viridis", vmin=-1.5, vmax=2)
     ax.set(title=name, xticks=[], yticks=[], zticks=[], zlim=(-1.5, 2))
     ax.set_xlabel("y", labelpad=-14)
     ax.set_ylabel("z", labelpad=-14)
-plots.show(fig, "Figure 1, redrawn on one common scale, for a radial stiffness of 4ω². Height is potential energy.", "A saddle, a trough, and the bowl that they add up to.")
+plots.show(
+    fig,
+    "Figure 1, redrawn on one common scale, for a radial stiffness of 4ω². Height is potential energy.",
+    "A saddle, a trough, and the bowl that they add up to.",
+)
 
 # %% [markdown]
 r"""
@@ -260,27 +319,58 @@ gains = {"stiffness": stiffness, "damping": damping}
 docking = lagrangian.swing_and_dock(start[:3], hour, hour)
 laws = {
     "Case 1": (circle, lagrangian.design(circle, chaser, start, kind="pd", **gains)),
-    "Case 2": (ellipse, lagrangian.design(ellipse, chaser, start, kind="regulation", reference=hold_point, **gains)),
-    "Case 3": (ellipse, lagrangian.design(ellipse, chaser, 0 * start, kind="computed-torque", reference=docking, **gains)),
+    "Case 2": (
+        ellipse,
+        lagrangian.design(ellipse, chaser, start, kind="regulation", reference=hold_point, **gains),
+    ),
+    "Case 3": (
+        ellipse,
+        lagrangian.design(
+            ellipse, chaser, 0 * start, kind="computed-torque", reference=docking, **gains
+        ),
+    ),
 }
-runs = {name: rdv.simulate(orbit, chaser, law, start, 2 * hour, samples=1441) for name, (orbit, law) in laws.items()}
+runs = {
+    name: rdv.simulate(orbit, chaser, law, start, 2 * hour, samples=1441)
+    for name, (orbit, law) in laws.items()
+}
 
 # %% tags=["hide-input"]
 fig, axes = plots.figure(2)
 for ax, name in zip(axes, ["Case 1", "Case 2"], strict=True):
     plots.components(ax, runs[name].time, runs[name].state[:, :3], f"{name} position (m)", "lvlh")
-plots.show(fig, "Figures 2 and 3, redrawn. The three axes nearly coincide.", "All three positions decay from 1000 metres, to zero in Case 1 and to 100 metres in Case 2.")
+plots.show(
+    fig,
+    "Figures 2 and 3, redrawn. The three axes nearly coincide.",
+    "All three positions decay from 1000 metres, to zero in Case 1 and to 100 metres in Case 2.",
+)
 
 docked = runs["Case 3"]
 fig, (top, bottom) = plots.figure(2)
 for states, style, name in [(docked.reference, ":", "reference"), (docked.state, "-", None)]:
     px, py, pz = rdv.hill_to_lvlh(states[:-10, :3]).T
     top.plot(docked.time[:-10], np.sqrt(px**2 + py**2 + pz**2), style, color="k", label=name)
-    bottom.plot(docked.time[:-10], np.degrees(np.arctan2(py, np.hypot(px, pz))), style, color="#CC79A7", label=None if name else "elevation ψ")
-    bottom.plot(docked.time[:-10], np.degrees(np.arctan2(-pz, px)), style, color="#E69F00", label=None if name else "azimuth θ")
+    bottom.plot(
+        docked.time[:-10],
+        np.degrees(np.arctan2(py, np.hypot(px, pz))),
+        style,
+        color="#CC79A7",
+        label=None if name else "elevation ψ",
+    )
+    bottom.plot(
+        docked.time[:-10],
+        np.degrees(np.arctan2(-pz, px)),
+        style,
+        color="#E69F00",
+        label=None if name else "azimuth θ",
+    )
 top.set(ylabel="Range (m)")
 bottom.set(xlabel="Time (s)", ylabel="Angle (degrees)")
-plots.show(fig, "Figure 4, redrawn. The reference is hidden under the flight.", "For an hour the range is constant while both angles go to zero; then the range falls steadily to zero.")
+plots.show(
+    fig,
+    "Figure 4, redrawn. The reference is hidden under the flight.",
+    "For an hour the range is constant while both angles go to zero; then the range falls steadily to zero.",
+)
 plots.trajectory(runs, "The three cases, in Hill axes.")
 
 near = 1e-3 * np.linalg.norm(start[:3])
@@ -298,7 +388,14 @@ difference shows as soon as the chaser starts by moving away.
 """
 
 # %%
-outward = rdv.simulate(ellipse, chaser, laws["Case 2"][1], start + np.append([0, 0, 0], 0.005 * start[:3]), hour, samples=1441)
+outward = rdv.simulate(
+    ellipse,
+    chaser,
+    laws["Case 2"][1],
+    start + np.append([0, 0, 0], 0.005 * start[:3]),
+    hour,
+    samples=1441,
+)
 
 
 def energy(run, spring, gravity=0):
@@ -314,10 +411,22 @@ fig, (top, bottom) = plots.figure(2, sharex=False)
 for name, gravity, style in [("Case 1", 1, "-"), ("Case 2", 0, "--")]:
     top.semilogy(runs[name].time, energy(runs[name], stiffness, gravity), style, label=name)
 top.set(xlabel="Time (s)", ylabel="V (m²/s²)")
-for name, spring, colour in [("with $K_p$", stiffness, "#56B4E9"), ("with $K_d$", damping, "#E69F00")]:
-    bottom.plot(outward.time[:60], energy(outward, spring)[:60] / energy(outward, spring)[0], color=colour, label=name)
+for name, spring, colour in [
+    ("with $K_p$", stiffness, "#56B4E9"),
+    ("with $K_d$", damping, "#E69F00"),
+]:
+    bottom.plot(
+        outward.time[:60],
+        energy(outward, spring)[:60] / energy(outward, spring)[0],
+        color=colour,
+        label=name,
+    )
 bottom.set(xlabel="Time (s)", ylabel="V / V(0), start outward")
-plots.show(fig, "Above: the energy in Cases 1 and 2. Below: Case 2 from an outward start, where the printed function rises at first.", "Energy falls steadily in both cases. From an outward start the function with the damping gain rises before it falls.")
+plots.show(
+    fig,
+    "Above: the energy in Cases 1 and 2. Below: Case 2 from an outward start, where the printed function rises at first.",
+    "Energy falls steadily in both cases. From an outward start the function with the damping gain rises before it falls.",
+)
 
 # %% [markdown]
 r"""
@@ -331,7 +440,9 @@ eigenvalue of the closed loop crosses zero, and then fly on both sides of it.
 # %%
 def growth(radial_stiffness, cross_track_stiffness=stiffness):
     A, B = rdv.cw_model(n, 1)
-    K = np.hstack([np.diag([radial_stiffness * n**2, stiffness, cross_track_stiffness]), damping * np.eye(3)])
+    K = np.hstack(
+        [np.diag([radial_stiffness * n**2, stiffness, cross_track_stiffness]), damping * np.eye(3)]
+    )
     return np.linalg.eigvals(A - B @ K).real.max()
 
 
@@ -341,10 +452,17 @@ paper.grade("no-cross-track-stiffness", growth(4, cross_track_stiffness=0) < 0)
 # %% tags=["hide-input"]
 cases = {}
 for multiple in (0, 2, 2.9, 3, 3.1, 4, 10):
-    law = replace(laws["Case 1"][1], stiffness=[multiple * n**2, stiffness, stiffness], damping=0.02)
+    law = replace(
+        laws["Case 1"][1], stiffness=[multiple * n**2, stiffness, stiffness], damping=0.02
+    )
     flown = rdv.simulate(circle, chaser, law, start, 6 * hour, samples=200)
     cases[f"{multiple:g}ω²"] = flown.time, flown.state[:, :3]
-plots.slider("Radial stiffness", cases, "Position (m)", "The PD law in Hill axes, with lighter damping (0.02/s) to hurry things along. Below 3ω² the radial offset grows; above, it shrinks.")
+plots.slider(
+    "Radial stiffness",
+    cases,
+    "Position (m)",
+    "The PD law in Hill axes, with lighter damping (0.02/s) to hurry things along. Below 3ω² the radial offset grows; above, it shrinks.",
+)
 
 # %% [markdown]
 r"""
@@ -372,12 +490,22 @@ before it arrives. Starting and ending each leg at rest repairs the docking.
 """
 
 # %% tags=["nbval-check-output"]
-gentle = replace(laws["Case 3"][1], reference=lagrangian.swing_and_dock(start[:3], hour, hour, smooth=True))
+gentle = replace(
+    laws["Case 3"][1], reference=lagrangian.swing_and_dock(start[:3], hour, hour, smooth=True)
+)
 runs["Case 3, smooth"] = rdv.simulate(ellipse, chaser, gentle, start, 2 * hour)
 
 rdv.Table(
     ["Flight", "Peak thrust for 1000 kg (N)", "Delta-v (m/s)", "Final speed (m/s)"],
-    [[name, 1000 * run.peak_thrust.max(), run.delta_v, round(np.linalg.norm(run.final_state[3:]), 3)] for name, run in runs.items()],
+    [
+        [
+            name,
+            1000 * run.peak_thrust.max(),
+            run.delta_v,
+            round(np.linalg.norm(run.final_state[3:]), 3),
+        ]
+        for name, run in runs.items()
+    ],
     digits=3,
 )
 
@@ -395,8 +523,12 @@ the Cartesian law. The blend is tested in flight, not proved.
 # %%
 ahead, behind = np.array([0, 50, 0]), np.array([-150, -600, 100, 0, 0, 0])
 around = {
-    "Cartesian": lagrangian.design(ellipse, chaser, behind, kind="computed-torque", reference=ahead, stiffness=2.5e-5),
-    "spherical": lagrangian.design(ellipse, chaser, behind, kind="spherical", reference=ahead, stiffness=2.5e-5),
+    "Cartesian": lagrangian.design(
+        ellipse, chaser, behind, kind="computed-torque", reference=ahead, stiffness=2.5e-5
+    ),
+    "spherical": lagrangian.design(
+        ellipse, chaser, behind, kind="spherical", reference=ahead, stiffness=2.5e-5
+    ),
 }
 detours = {name: rdv.simulate(ellipse, chaser, law, behind, hour) for name, law in around.items()}
 
@@ -405,8 +537,16 @@ fig, ax = plots.figure(height=3.6)
 for (name, flown), style in zip(detours.items(), ["--", "-"], strict=True):
     plots.path(ax, flown.state, label=name, linestyle=style)
 ax.set(aspect="equal")
-plots.show(fig, "From behind the target to a point 50 m ahead of it, with the same gains, in Hill axes.", "The Cartesian law goes straight and brushes the target. The spherical law swings wide around it.")
-glue(straight=detours["Cartesian"].closest_approach, round_about=detours["spherical"].closest_approach, digits=2)
+plots.show(
+    fig,
+    "From behind the target to a point 50 m ahead of it, with the same gains, in Hill axes.",
+    "The Cartesian law goes straight and brushes the target. The spherical law swings wide around it.",
+)
+glue(
+    straight=detours["Cartesian"].closest_approach,
+    round_about=detours["spherical"].closest_approach,
+    digits=2,
+)
 glue(docking_fuel=docked.delta_v, contact=np.linalg.norm(docked.final_state[3:]), digits=2)
 
 # %% [markdown]
@@ -438,7 +578,9 @@ cancels the mass error, and $\dot V = -m_0\mathbf s^TK_d\mathbf s \le 0$.
 
 # %%
 heavy = rdv.Chaser(mass=1.3, max_thrust=1)
-learner = lagrangian.design(ellipse, chaser, 0 * start, kind="adaptive", reference=gentle.reference, adaptation=300, **gains)
+learner = lagrangian.design(
+    ellipse, chaser, 0 * start, kind="adaptive", reference=gentle.reference, adaptation=300, **gains
+)
 fixed, learning = (rdv.simulate(ellipse, heavy, law, start, 2 * hour) for law in (gentle, learner))
 
 # %% tags=["hide-input"]
@@ -449,7 +591,11 @@ bottom.axhline(heavy.mass, color="grey", linestyle=":", label="true mass")
 bottom.plot(learning.time, 1 + learning.memory[:, 0], color="#CC79A7")
 top.set(ylabel="Tracking error (m)")
 bottom.set(xlabel="Time (s)", ylabel="Mass / first guess")
-plots.show(fig, "The smooth docking, with a chaser 30% heavier than believed.", "With a fixed mass the error reaches several metres. The adaptive law finds the true mass and keeps the error small.")
+plots.show(
+    fig,
+    "The smooth docking, with a chaser 30% heavier than believed.",
+    "With a fixed mass the error reaches several metres. The adaptive law finds the true mass and keeps the error small.",
+)
 
 # %% [markdown]
 r"""
@@ -482,8 +628,15 @@ What is gained, and what is paid?
 """
 
 # %% tags=["solution"]
-flights = {kd: rdv.simulate(circle, chaser, replace(laws["Case 1"][1], damping=kd), start, 3 * hour) for kd in (damping, 2 * np.sqrt(stiffness))}
-rdv.Table(["K_d (1/s)", "Settling time (s)", "Delta-v (m/s)"], [[kd, flown.settling_time, flown.delta_v] for kd, flown in flights.items()], digits=3)
+flights = {
+    kd: rdv.simulate(circle, chaser, replace(laws["Case 1"][1], damping=kd), start, 3 * hour)
+    for kd in (damping, 2 * np.sqrt(stiffness))
+}
+rdv.Table(
+    ["K_d (1/s)", "Settling time (s)", "Delta-v (m/s)"],
+    [[kd, flown.settling_time, flown.delta_v] for kd, flown in flights.items()],
+    digits=3,
+)
 
 # %% [markdown]
 r"""
@@ -505,6 +658,10 @@ r"""
 """
 
 # %% tags=["solution"]
-plain = rdv.simulate(ellipse, chaser, replace(laws["Case 2"][1], kind="pd"), start, 3 * ellipse.period)
+plain = rdv.simulate(
+    ellipse, chaser, replace(laws["Case 2"][1], kind="pd"), start, 3 * ellipse.period
+)
 late = np.linalg.norm(plain.error[plain.time > ellipse.period, :3], axis=1)
-answer(f"Between {late.min():.2f} and {late.max():.1f} m, worst after each perigee. The spring must stretch to balance $\\mathbf g$, which (16) cancels for it.")
+answer(
+    f"Between {late.min():.2f} and {late.max():.1f} m, worst after each perigee. The spring must stretch to balance $\\mathbf g$, which (16) cancels for it."
+)

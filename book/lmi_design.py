@@ -139,8 +139,16 @@ rim = np.linalg.cholesky(solution["X"]) @ [np.cos(angle), np.sin(angle)]
 ax.fill(*rim, color="#e8eef4", edgecolor="k", label="ellipsoid")
 span = 1.1 * rim[0].max() * np.array([-1, 1])
 for sign in (1, -1):
-    ax.plot(span, (sign * max_thrust - K[0, 0] * span) / K[0, 1], "--", color="#CC79A7", label="thrust limit")
-ax.plot(*run.state[:, [2, 5]].T, color=plots.AXIS_COLOURS[2], marker="o", markevery=[0], label="flight")
+    ax.plot(
+        span,
+        (sign * max_thrust - K[0, 0] * span) / K[0, 1],
+        "--",
+        color="#CC79A7",
+        label="thrust limit",
+    )
+ax.plot(
+    *run.state[:, [2, 5]].T, color=plots.AXIS_COLOURS[2], marker="o", markevery=[0], label="flight"
+)
 ax.set(xlabel="z (m)", ylabel="Velocity (m/s)", ylim=1.3 * rim[1].max() * np.array([-1, 1]))
 plots.show(
     fig,
@@ -199,7 +207,10 @@ rows, kept = [], x0
 for distance in (10, 1000, 20_000):
     x0 = np.array([[distance, 0.0]])
     scaled = design(max_thrust)[0]
-    rows += [[distance, "SI units", *unscaled(distance)], ["", "lmi.solve", "checked", scaled["rho"], min(scaled.margins.values())]]
+    rows += [
+        [distance, "SI units", *unscaled(distance)],
+        ["", "lmi.solve", "checked", scaled["rho"], min(scaled.margins.values())],
+    ]
 x0 = kept
 rdv.Table(["Start (m)", "Posed in", "Status", "Cost bound", "Margin"], rows, digits=3)
 
@@ -277,4 +288,8 @@ r"""
 """
 
 # %% tags=["solution"]
-rdv.Table(["Limit (N)", "Cost bound"], [[u, design(u)[0]["rho"]] for u in max_thrust / np.array([1, 2, 4])], 3)
+rdv.Table(
+    ["Limit (N)", "Cost bound"],
+    [[u, design(u)[0]["rho"]] for u in max_thrust / np.array([1, 2, 4])],
+    3,
+)

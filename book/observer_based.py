@@ -68,7 +68,10 @@ that is nudged whenever its prediction disagrees with the sensor.
 
 # %% tags=["hide-input"]
 plots.show(
-    plots.loop(["observer\ngives $\\hat x$", "constant gain\n$u = -K\\hat x$", "thrusters\nwith limits"], ["orbit, slightly\neccentric", "position sensor\n$y = Cx$"]),
+    plots.loop(
+        ["observer\ngives $\\hat x$", "constant gain\n$u = -K\\hat x$", "thrusters\nwith limits"],
+        ["orbit, slightly\neccentric", "position sensor\n$y = Cx$"],
+    ),
     "The loop. The observer is also told the thrust.",
     "Block diagram: observer, gain, thrusters, orbit, position sensor, and back to the observer.",
 )
@@ -108,7 +111,9 @@ observable = [names for names in choices if not observer_based.unseen_motions(na
 by_rule = [names for names in choices if "y" in names and {"z", "vz"} & set(names)]
 
 paper.grade("observable-count", len(observable))
-rdv.Table(["Observable", "Exactly those with y, and z or vz"], [[len(observable), observable == by_rule]])
+rdv.Table(
+    ["Observable", "Exactly those with y, and z or vz"], [[len(observable), observable == by_rule]]
+)
 
 # %% [markdown]
 r"""
@@ -128,11 +133,18 @@ C, upper = np.eye(3, 6), paper["poles"] @ [1, 1j]
 fast_poles = np.concatenate([upper, upper.conj()])
 corrected = paper["L"].copy()
 corrected[1, 0] /= 10
-observers = {"Placed here": observer_based.place_observer(paper_orbit, fast_poles), "Printed": paper["L"], "Printed, L21 / 10": corrected}
+observers = {
+    "Placed here": observer_based.place_observer(paper_orbit, fast_poles),
+    "Printed": paper["L"],
+    "Printed, L21 / 10": corrected,
+}
 poles = {name: np.sort_complex(np.linalg.eigvals(A - L @ C))[1::2] for name, L in observers.items()}
 
 paper.grade("poles", [[pole.real, pole.imag] for pole in poles["Printed, L21 / 10"]])
-rdv.Table(["Gain", "Pair 1", "Pair 2", "Pair 3"], [[name, *(f"{p.real:.3f} ± {p.imag:.3f}j" for p in pairs)] for name, pairs in poles.items()])
+rdv.Table(
+    ["Gain", "Pair 1", "Pair 2", "Pair 3"],
+    [[name, *(f"{p.real:.3f} ± {p.imag:.3f}j" for p in pairs)] for name, pairs in poles.items()],
+)
 
 # %% [markdown]
 r"""
@@ -187,19 +199,26 @@ def solve_as_printed(L):
         )
         matrices = {"(14)": decay, "(30)": blocks([-1, x0[None], 0], [-X], [-X])}
         for axis, row, limit in zip("xyz", Y, own["max_thrust"], strict=True):
-            matrices[f"(31) {axis}"] = blocks([-X, 0, row[:, None]], [-X, -row[:, None]], [-(limit**2)])
+            matrices[f"(31) {axis}"] = blocks(
+                [-X, 0, row[:, None]], [-X, -row[:, None]], [-(limit**2)]
+            )
         return matrices
 
     X = lmi.symmetric(np.diag(np.repeat([2.5e7, 1e3], 3)))
     try:
-        lmi.solve(inequalities, {"X": X, "Y": np.full((3, 6), 1e3), "epsilon": 1.0, "rho": 1e10}, "rho")
+        lmi.solve(
+            inequalities, {"X": X, "Y": np.full((3, 6), 1e3), "epsilon": 1.0, "rho": 1e10}, "rho"
+        )
     except rdv.InfeasibleError as refusal:
         return refusal
     return None
 
 
 refusals = {name: solve_as_printed(observers[name]) for name in ("Printed", "Printed, L21 / 10")}
-rdv.Table(["Observer", "Outcome"], [[name, str(refusal or "Solved")] for name, refusal in refusals.items()])
+rdv.Table(
+    ["Observer", "Outcome"],
+    [[name, str(refusal or "Solved")] for name, refusal in refusals.items()],
+)
 
 # %% [markdown]
 r"""
@@ -216,7 +235,9 @@ X1, A1 = sp.Matrix([[p, c], [c, v]]), sp.Matrix([[0, 1], [0, 0]])
 controller_block = sym(A1 * X1 - sp.Matrix([0, 1]) * sp.Matrix([[y1, y2]]))
 observer_block = sym((A1 - sp.Matrix([l1, l2]) * sp.Matrix([[1, 0]])) * X1)
 
-answer(f"The controller block starts with ${sp.latex(controller_block[0, 0])}$. The observer block ends with ${sp.latex(observer_block[1, 1])}$.")
+answer(
+    f"The controller block starts with ${sp.latex(controller_block[0, 0])}$. The observer block ends with ${sp.latex(observer_block[1, 1])}$."
+)
 
 # %% [markdown]
 r"""
@@ -267,12 +288,19 @@ gain_table(paper["gain"].round(4))
 
 # %% tags=["hide-input"]
 printed_cost = robust_tracking.certify(*reduced_case, paper["gain"], thrust_weight=2).cost_bound
-presets = [robust_tracking.design(*reduced_case, thrust_weight=2, cost_bound=k * recovered.cost_bound) for k in (2, 10)]
+presets = [
+    robust_tracking.design(*reduced_case, thrust_weight=2, cost_bound=k * recovered.cost_bound)
+    for k in (2, 10)
+]
 costs = [rdv.simulate(*paper_case, law, x0, 6000).cost for law in (recovered, *presets)]
 paper.grade("gain", recovered.gain)
 paper.grade("gain-near-optimal", printed_cost < 1.01 * recovered.cost_bound)
 paper.grade("less-conservative", costs[0] < min(costs[1:]))
-glue(gain_gap=np.abs(recovered.gain - paper["gain"])[:2, [0, 1, 3, 4]].max(), cost_gap=100 * (printed_cost / recovered.cost_bound - 1), digits=2)
+glue(
+    gain_gap=np.abs(recovered.gain - paper["gain"])[:2, [0, 1, 3, 4]].max(),
+    cost_gap=100 * (printed_cost / recovered.cost_bound - 1),
+    digits=2,
+)
 
 # %% [markdown]
 r"""
@@ -288,25 +316,45 @@ The paper does not say where its observer starts. We try three first estimates, 
 # %% tags=["nbval-check-output"]
 first_errors = {"perfect": 0 * x0, "velocity unknown": x0 * [0, 0, 0, 1, 1, 1], "all zero": x0}
 laws = {
-    (gain_name, name): observer_based.ObserverFeedback(K, observer_gain=corrected, model=(A, B), estimation_error=error)
+    (gain_name, name): observer_based.ObserverFeedback(
+        K, observer_gain=corrected, model=(A, B), estimation_error=error
+    )
     for gain_name, K in {"printed": paper["gain"], "solved": recovered.gain}.items()
     for name, error in first_errors.items()
 }
 runs = {key: rdv.simulate(*paper_case, law, x0, 3000, samples=12_001) for key, law in laws.items()}
-rdv.Table(["Gain", "First estimate", "Peak x, y (N)", "Limit broken"], [[*key, run.peak_thrust[:2], run.limit_broken] for key, run in runs.items()], digits=3)
+rdv.Table(
+    ["Gain", "First estimate", "Peak x, y (N)", "Limit broken"],
+    [[*key, run.peak_thrust[:2], run.limit_broken] for key, run in runs.items()],
+    digits=3,
+)
 
 # %% tags=["hide-input"]
 run = runs["printed", "velocity unknown"]
 estimation_error = run.state - run.memory
 fig, ax = plots.figure(height=2.8)
 plots.components(ax, run.time[:81], estimation_error[:81, 3:], "Velocity estimation error (m/s)")
-plots.show(fig, "Figure 2, redrawn with the printed gains and the velocity unknown at first.", "The three velocity errors fall to zero within fifteen seconds.")
+plots.show(
+    fig,
+    "Figure 2, redrawn with the printed gains and the velocity unknown at first.",
+    "The three velocity errors fall to zero within fifteen seconds.",
+)
 fig, (top, bottom) = plots.figure(2)
 plots.components(top, run.time, run.state[:, 3:], "Velocity (m/s)")
 plots.thrust(bottom, run)
-plots.show(fig, "Figures 3 and 4, redrawn. The early kink in the thrust is the observer finding the velocity.", "Velocity rises to about ten metres per second and returns to zero. Thrust stays inside its dashed limits.")
-plots.trajectory({"printed gain": run, "solved gain": runs["solved", "velocity unknown"]}, "Figure 5, redrawn. The gains differ only out of the plane, which is much magnified.")
-left = np.abs(estimation_error[run.time > 60, 3:]).max() / np.abs(x0[3:]).max(), np.linalg.norm(run.final_state[:3]) / np.linalg.norm(x0[:3])
+plots.show(
+    fig,
+    "Figures 3 and 4, redrawn. The early kink in the thrust is the observer finding the velocity.",
+    "Velocity rises to about ten metres per second and returns to zero. Thrust stays inside its dashed limits.",
+)
+plots.trajectory(
+    {"printed gain": run, "solved gain": runs["solved", "velocity unknown"]},
+    "Figure 5, redrawn. The gains differ only out of the plane, which is much magnified.",
+)
+left = (
+    np.abs(estimation_error[run.time > 60, 3:]).max() / np.abs(x0[3:]).max(),
+    np.linalg.norm(run.final_state[:3]) / np.linalg.norm(x0[:3]),
+)
 paper.grade("converges", max(left) < 0.01)
 paper.grade("thrust-limits", run.peak_thrust)
 glue(peak=run.peak_thrust.max(), limit=own["max_thrust"][0])
@@ -350,7 +398,11 @@ for name in first_errors:
         proofs[name] = None
 
 paper.grade("theorem", all(proofs[name] for name in ("perfect", "velocity unknown")))
-rdv.Table(["First estimate", "Certified cost", "Cost flown"], [[name, bound or "refused", runs["printed", name].cost] for name, bound in proofs.items()], digits=3)
+rdv.Table(
+    ["First estimate", "Certified cost", "Cost flown"],
+    [[name, bound or "refused", runs["printed", name].cost] for name, bound in proofs.items()],
+    digits=3,
+)
 
 # %% [markdown]
 r"""
@@ -365,7 +417,10 @@ observer at the measured values, with the rest at zero.
 """
 
 # %%
-orbit, chaser = rdv.Orbit(perigee_radius / (1 - eccentricity), eccentricity), rdv.Chaser(mass, max_thrust)
+orbit, chaser = (
+    rdv.Orbit(perigee_radius / (1 - eccentricity), eccentricity),
+    rdv.Chaser(mass, max_thrust),
+)
 start = np.array(start, dtype=float)
 controller = observer_based.design(orbit, chaser, start)
 controller.certificate
@@ -382,8 +437,14 @@ slow the poles down.
 # %%
 noisy, flights = rdv.Disturbances(position_noise=1), {}
 for slower in (1, 3, 10, 30, 100):
-    law = replace(controller, observer_gain=observer_based.place_observer(orbit, fast_poles / slower), certificate=None)
-    flights[slower] = rdv.simulate(orbit, chaser, law, start, duration, disturbances=noisy, samples=1501)
+    law = replace(
+        controller,
+        observer_gain=observer_based.place_observer(orbit, fast_poles / slower),
+        certificate=None,
+    )
+    flights[slower] = rdv.simulate(
+        orbit, chaser, law, start, duration, disturbances=noisy, samples=1501
+    )
 quiet = rdv.simulate(orbit, chaser, controller, start, duration)
 
 # %% tags=["hide-input"]
@@ -393,8 +454,14 @@ plots.slider(
     "Thrust (N)",
     "The last third of the flight, with 1 m of position noise. Watch the scale as you slide.",
 )
-jitter = {k: np.diff(flown.thrust[1000:], axis=0).std() / np.sqrt(2) for k, flown in flights.items()}
-glue(fast_waste=flights[1].delta_v - quiet.delta_v, slow_waste=flights[10].delta_v - quiet.delta_v, digits=2)
+jitter = {
+    k: np.diff(flown.thrust[1000:], axis=0).std() / np.sqrt(2) for k, flown in flights.items()
+}
+glue(
+    fast_waste=flights[1].delta_v - quiet.delta_v,
+    slow_waste=flights[10].delta_v - quiet.delta_v,
+    digits=2,
+)
 rdv.Table(
     ["Poles slower by", "Thrust jitter (N)", "Peak thrust (N)", "Delta-v (m/s)"],
     [[f"{k}×", jitter[k], flown.peak_thrust.max(), flown.delta_v] for k, flown in flights.items()],
@@ -442,7 +509,9 @@ try:
     observer_based.design(orbit, chaser, start, outputs=["x", "z", "vx", "vy", "vz"])
 except ValueError as refusal:
     message = str(refusal)
-answer(f"The library says: *{message}.* Two chasers at rest at different places on the V-bar, the along-track axis, give the same five readings.")
+answer(
+    f"The library says: *{message}.* Two chasers at rest at different places on the V-bar, the along-track axis, give the same five readings."
+)
 
 # %% [markdown]
 r"""
@@ -465,6 +534,9 @@ r"""
 # %% tags=["solution"]
 rows = []
 for slower in (1, 10, 100):
-    law = replace(laws["printed", "all zero"], observer_gain=observer_based.place_observer(paper_orbit, fast_poles / slower))
+    law = replace(
+        laws["printed", "all zero"],
+        observer_gain=observer_based.place_observer(paper_orbit, fast_poles / slower),
+    )
     rows.append([f"{slower}×", rdv.simulate(*paper_case, law, x0, 3000).peak_thrust.max()])
 rdv.Table(["Poles slower by", "Peak thrust (N)"], rows, digits=3)

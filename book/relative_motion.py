@@ -137,7 +137,9 @@ newton = -mu * (centre + p) / (centre + p).norm() ** 3 + mu * centre / r**3 - tu
 frame = (w, w**2, dw, mu / r**3)
 library = sp.Matrix(equations.two_body_acceleration(frame, 1 / r, tuple(p), tuple(v)))
 difference = sp.nsimplify(library - newton).subs(z**2, rc**2 - (r + x) ** 2 - y**2)
-sp.simplify(difference.applyfunc(lambda term: term.replace(sp.Pow, lambda b, k: sp.factor(b) ** k))).is_zero_matrix
+sp.simplify(
+    difference.applyfunc(lambda term: term.replace(sp.Pow, lambda b, k: sp.factor(b) ** k))
+).is_zero_matrix
 
 # %% [markdown]
 r"""
@@ -184,14 +186,23 @@ With these four coefficients we have the **first-order** model. Sympy checks bot
 size, e, n, a, M = sp.symbols("s e n a M", positive=True)
 small = newton.subs({q: size * q for q in (*p, *v)}, simultaneous=True)
 linearised = small.diff(size).subs(size, 0)
-in_range = sp.simplify(linearised - sp.Matrix(equations.linear_acceleration(frame, tuple(p), tuple(v))))
+in_range = sp.simplify(
+    linearised - sp.Matrix(equations.linear_acceleration(frame, tuple(p), tuple(v)))
+)
 
 radius = a * (1 - e * sp.cos(M + e * sp.sin(M)))
-exact = equations.exact_frame(n**2 * a**3, n * a**2 * sp.sqrt(1 - e**2), 1 / radius, n * radius.diff(M))
+exact = equations.exact_frame(
+    n**2 * a**3, n * a**2 * sp.sqrt(1 - e**2), 1 / radius, n * radius.diff(M)
+)
 truncated = sp.Matrix([c.subs(e, 0) + e * c.diff(e).subs(e, 0) for c in exact])
-in_e = sp.simplify(truncated - sp.Matrix(equations.first_order_frame(n, e * sp.cos(M), e * sp.sin(M))))
+in_e = sp.simplify(
+    truncated - sp.Matrix(equations.first_order_frame(n, e * sp.cos(M), e * sp.sin(M)))
+)
 
-rdv.Table(["Step", "Agrees"], [["Linear in range", in_range.is_zero_matrix], ["First order in e", in_e.is_zero_matrix]])
+rdv.Table(
+    ["Step", "Agrees"],
+    [["Linear in range", in_range.is_zero_matrix], ["First order in e", in_e.is_zero_matrix]],
+)
 
 # %% [markdown]
 r"""
@@ -243,7 +254,11 @@ plots.show(
     "From 1 km behind, on two-body motion. Heading straight for the target (star) carries the chaser up and away. The transfer that works starts by diving.",
     "Two paths from a point behind the target. One curves upward and back; the other dips below and arrives.",
 )
-glue(miss=np.linalg.norm(aimed.final_state[:3]), naive_miss=round(np.linalg.norm(naive.final_state[:3])), digits=2)
+glue(
+    miss=np.linalg.norm(aimed.final_state[:3]),
+    naive_miss=round(np.linalg.norm(naive.final_state[:3])),
+    digits=2,
+)
 
 # %% [markdown]
 r"""
@@ -264,7 +279,9 @@ def model_errors(eccentricity, distance):
     orbit = rdv.Orbit(perigee_radius / (1 - eccentricity), eccentricity)
     start = distance * np.array([1, -2, 2, 0, 0, 0]) / 3
     truth, *others = (
-        rdv.simulate(orbit, chaser, None, start, orbit.period / 4, model=model, samples=2).final_state
+        rdv.simulate(
+            orbit, chaser, None, start, orbit.period / 4, model=model, samples=2
+        ).final_state
         for model in ["two-body", *MODELS]
     )
     return np.linalg.norm((others - truth)[:, :3], axis=1) / distance
@@ -278,7 +295,14 @@ fig, (top, bottom) = plots.figure(2, sharex=False, height=5.6)
 for k, (model, style) in enumerate(zip(MODELS, ["-", "--", ":"], strict=True)):
     (line,) = top.loglog(eccentricities, 100 * errors[0, :, k], style, label=model.title())
     colour = line.get_color()
-    bottom.contour(eccentricities, distances / 1e3, np.log10(errors[..., k]), [-2], colors=colour, linestyles=style)
+    bottom.contour(
+        eccentricities,
+        distances / 1e3,
+        np.log10(errors[..., k]),
+        [-2],
+        colors=colour,
+        linestyles=style,
+    )
 top.set(xlabel="Eccentricity", ylabel="Error from 100 m (%)")
 bottom.set(xscale="log", yscale="log", xlabel="Eccentricity", ylabel="Range (km)")
 bottom.text(1.3e-4, 0.2, "all within 1%")
@@ -287,7 +311,9 @@ plots.show(
     "Above: the error at short range. Below: each model is within 1% below and to the left of its curve.",
     "Error grows linearly with eccentricity for Clohessy-Wiltshire, quadratically for the first-order model, and hardly at all for Tschauner-Hempel. All three fail beyond some tens of kilometres.",
 )
-limit = [np.exp(np.interp(np.log(0.01), np.log(errors[0, :, k]), np.log(eccentricities))) for k in (0, 1)]
+limit = [
+    np.exp(np.interp(np.log(0.01), np.log(errors[0, :, k]), np.log(eccentricities))) for k in (0, 1)
+]
 reach = np.exp(np.interp(np.log(0.01), np.log(errors[:, 0, 2]), np.log(distances)))
 glue(cw_limit=limit[0], first_limit=limit[1], reach=reach / 1e3, digits=2)
 
@@ -324,7 +350,9 @@ try:
     rdv.two_impulse(orbit, [-100, 0, 0, 0, 0, 0], orbit.period)
 except ValueError as refusal:
     message = str(refusal)
-answer(f"After a whole orbit the chaser is back at its first altitude, whatever the burn. The library says: *{message}.*")
+answer(
+    f"After a whole orbit the chaser is back at its first altitude, whatever the burn. The library says: *{message}.*"
+)
 
 # %% [markdown]
 r"""
@@ -334,7 +362,9 @@ Fuel is counted as **delta-v**, the integral of the thrust acceleration.
 
 # %% tags=["solution"]
 A, _ = rdv.cw_model(rate, chaser.mass)
-below, trailing = (86400 * np.abs(A[3:, :3] @ point).sum() for point in ([-100, 0, 0], [0, -100, 0]))
+below, trailing = (
+    86400 * np.abs(A[3:, :3] @ point).sum() for point in ([-100, 0, 0], [0, -100, 0])
+)
 answer(
     f"Below, the thrust must cancel $3n^2x$, which costs {below:.0f} m/s a day. Behind, it costs "
     f"{trailing:.0f}: that point is on the target's own orbit. This is why hold points sit on the along-track axis."

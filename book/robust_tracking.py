@@ -63,7 +63,10 @@ the simplest law there is: thrust in proportion to the error between the state $
 
 # %% tags=["hide-input"]
 plots.show(
-    plots.loop(["error\n$e = x - x_r$", "constant gain\n$u = -Ke$", "thrusters\nwith limits"], ["orbit, slightly\neccentric", "perfect\nsensors"]),
+    plots.loop(
+        ["error\n$e = x - x_r$", "constant gain\n$u = -Ke$", "thrusters\nwith limits"],
+        ["orbit, slightly\neccentric", "perfect\nsensors"],
+    ),
     "The loop. The gain is computed once, before the flight.",
     "Block diagram: error, constant gain, limited thrusters, eccentric orbit, sensors, and back to the error.",
 )
@@ -106,7 +109,9 @@ Sympy confirms that this product is exactly the model we derived:
 
 # %%
 n, e, c, s = sp.symbols("n e c s")
-delta_A = state_matrix(first_order_frame(n, e * c, e * s)) - state_matrix(first_order_frame(n, 0, 0))
+delta_A = state_matrix(first_order_frame(n, e * c, e * s)) - state_matrix(
+    first_order_frame(n, 0, 0)
+)
 E1, E2 = map(sp.Matrix, eccentricity_factors(n, e))
 product = E1 * sp.diag(s, -s, c, c, -c / 2, c) * E2
 
@@ -177,7 +182,10 @@ gains = {
     "Solved, with the printed row z": np.vstack([solved.gain[:2], paper["example1.gain"][2]]),
     "Printed, rounded as it is": paper["example1.gain"],
 }
-costs = [[name, robust_tracking.certify(*paper_case, own["start"], K).cost_bound] for name, K in gains.items()]
+costs = [
+    [name, robust_tracking.certify(*paper_case, own["start"], K).cost_bound]
+    for name, K in gains.items()
+]
 rdv.Table(["Gain", "Least certified cost"], costs)
 
 # %% tags=["hide-input"]
@@ -201,7 +209,10 @@ plots.show(
     "Figures 2 and 3, redrawn. Dashed lines are the thrust limits. The largest thrust is the first.",
     "Position converges to zero in about 1500 seconds, and every thrust stays between its limits.",
 )
-plots.trajectory({"chaser": run}, "Figure 4, redrawn. Drag to turn it, and press Play. The normal axis is much magnified.")
+plots.trajectory(
+    {"chaser": run},
+    "Figure 4, redrawn. Drag to turn it, and press Play. The normal axis is much magnified.",
+)
 paper.grade("example1.peak-thrust", run.peak_thrust.max())
 arrived = np.linalg.norm(run.final_state[:3]) < 1e-3 * np.linalg.norm(start[:3])
 paper.grade("example1.converges", arrived and not run.limit_broken)
@@ -216,9 +227,16 @@ all that it is given.
 cases = {}
 for share in (0.5, 0.75, 1, 2, 4, 8):
     craft = rdv.Chaser(mass, share * chaser.max_thrust)
-    flown = rdv.simulate(orbit, craft, robust_tracking.design(orbit, craft, start), start, duration / 2, samples=200)
+    flown = rdv.simulate(
+        orbit, craft, robust_tracking.design(orbit, craft, start), start, duration / 2, samples=200
+    )
     cases[f"{craft.max_thrust[0]:g} N"] = flown.time, flown.thrust
-plots.slider("Radial limit", cases, "Thrust (N)", "The design solved again for each limit. All three limits scale together.")
+plots.slider(
+    "Radial limit",
+    cases,
+    "Thrust (N)",
+    "The design solved again for each limit. All three limits scale together.",
+)
 
 # %% [markdown]
 r"""
@@ -229,7 +247,9 @@ We preset it at multiples of the optimum, and fly what comes back.
 # %% tags=["hide-input"]
 rows = [["optimised", run.cost, run.peak_thrust.max()]]
 for multiple in (2, 10, 100):
-    preset = robust_tracking.design(orbit, chaser, start, cost_bound=multiple * controller.cost_bound)
+    preset = robust_tracking.design(
+        orbit, chaser, start, cost_bound=multiple * controller.cost_bound
+    )
     flown = rdv.simulate(orbit, chaser, preset, start, duration)
     rows.append([f"{multiple} × the optimum", flown.cost, flown.peak_thrust.max()])
 paper.grade("less-conservative", all(row[1] > run.cost for row in rows[1:]))
@@ -258,7 +278,10 @@ designs = {
     "precise, solved": robust_tracking.design(*paper_case, paper["precise"], **as_printed),
     "rough, solved": robust_tracking.design(*paper_case, paper["rough"], **as_printed),
 }
-runs = {name: rdv.simulate(*paper_case, law, climb.state(0), 2000, samples=4001) for name, law in designs.items()}
+runs = {
+    name: rdv.simulate(*paper_case, law, climb.state(0), 2000, samples=4001)
+    for name, law in designs.items()
+}
 worst = {name: np.abs(flown.error[:, 0]).max() for name, flown in runs.items()}
 
 # %% tags=["hide-input"]
@@ -283,7 +306,11 @@ plots.show(
 fig, ax = plots.figure(height=2.8)
 plots.thrust(ax, printed)
 ax.set(ylim=(-16, 16))
-plots.show(fig, "Figure 6, redrawn with the printed gain. The limits lie beyond the edges.", "Radial thrust peaks near 12 newtons at 30 seconds, then falls; along-track thrust stays below 3 newtons.")
+plots.show(
+    fig,
+    "Figure 6, redrawn with the printed gain. The limits lie beyond the edges.",
+    "Radial thrust peaks near 12 newtons at 30 seconds, then falls; along-track thrust stays below 3 newtons.",
+)
 
 # %% tags=["hide-input", "nbval-check-output"]
 ours = designs["precise, solved"]
@@ -292,7 +319,10 @@ rdv.Table(
     ["Precise gain", "Certified cost", "Peak thrust (N)", "Largest error (m)"],
     [
         [name, f"{law.cost_bound:.1f}", f"{runs[key].peak_thrust.max():.0f}", f"{worst[key]:.0f}"]
-        for name, law, key in [("Solved", ours, "precise, solved"), ("Printed", theirs, "precise, printed")]
+        for name, law, key in [
+            ("Solved", ours, "precise, solved"),
+            ("Printed", theirs, "precise, printed"),
+        ]
     ],
 )
 
@@ -418,7 +448,13 @@ study
 # %% tags=["hide-input"]
 fig, ax = plots.figure(height=3.2)
 usage = (study.peak_thrust / chaser.max_thrust).max(axis=1)
-ax.plot(controller.certificate.level(study.initial_state[:4000]), usage[:4000], ".", markersize=2, alpha=0.4)
+ax.plot(
+    controller.certificate.level(study.initial_state[:4000]),
+    usage[:4000],
+    ".",
+    markersize=2,
+    alpha=0.4,
+)
 ax.axvline(1, color="#CC79A7", label="edge of the ellipsoid")
 ax.axhline(1, color="grey", linestyle="--", label="thrust limit")
 ax.set(xlabel="$e_0^TX^{-1}e_0$ of the start", ylabel="Peak thrust / limit")
@@ -427,7 +463,9 @@ plots.show(
     "The first 4,000 runs on two-body motion. The theorem says that the upper left is empty.",
     "A rising cloud of points. None is both left of the ellipsoid's edge and above the thrust limit.",
 )
-on_model = rdv.campaign(orbit, chaser, controller, start, duration, 5000, dispersion=scatter, model="first-order")
+on_model = rdv.campaign(
+    orbit, chaser, controller, start, duration, 5000, dispersion=scatter, model="first-order"
+)
 exceeded = on_model.limit_broken | (on_model.cost > controller.cost_bound)
 paper.grade("theorem", on_model.covered.any() and not exceeded[on_model.covered].any())
 glue(covered=100 * study.covered.mean(), digits=2)
@@ -468,7 +506,10 @@ stopped being true?
 # %% tags=["solution"]
 oval, craft = rdv.Orbit(6728e3 / (1 - 0.4), 0.4), paper_case[1]
 bound = robust_tracking.design(oval, craft, own["start"]).cost_bound
-ends = [rdv.simulate(oval, craft, None, own["start"], 1000, model=m).final_state for m in ("first-order", "two-body")]
+ends = [
+    rdv.simulate(oval, craft, None, own["start"], 1000, model=m).final_state
+    for m in ("first-order", "two-body")
+]
 answer(
     f"No. At $e = 0.4$ it still certifies a cost of {bound:.2g}, for a model that is "
     f"{np.linalg.norm((ends[0] - ends[1])[:3]) / 1e3:.1f} km wrong after coasting for 1000 s. A certificate is about a model; only a flight tests the model."
@@ -483,7 +524,9 @@ r"""
 # %% tags=["solution"]
 errors = []
 for assumed in (0, 0.9 * own["mass"]):
-    flown = rdv.simulate(*paper_case, replace(holding, feed_forward_mass=assumed), own["start"], 10_000)
+    flown = rdv.simulate(
+        *paper_case, replace(holding, feed_forward_mass=assumed), own["start"], 10_000
+    )
     errors.append(np.linalg.norm(flown.error[-1, :3]))
 answer(
     f"{errors[1]:.1f} m, against {errors[0]:.0f} m with no feed-forward: a tenth of the push is left uncancelled. "

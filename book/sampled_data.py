@@ -72,7 +72,10 @@ newtons.
 
 # %% tags=["hide-input"]
 plots.show(
-    plots.loop(["sample\nevery $h$ or less", "gain and hold\n$u = -K\\zeta(t_k)$", "thrusters\n$S(u)$"], ["circular\norbit", "state, and integral\nof position error"]),
+    plots.loop(
+        ["sample\nevery $h$ or less", "gain and hold\n$u = -K\\zeta(t_k)$", "thrusters\n$S(u)$"],
+        ["circular\norbit", "state, and integral\nof position error"],
+    ),
     "The loop. The chaser moves continuously, but the command changes only at the samples.",
     "Block diagram: sampler, gain and hold, imperfect thrusters, orbit, state and integral, and back to the sampler.",
 )
@@ -185,10 +188,21 @@ interval is drawn between $h/10$ and $h$.
 
 
 # %%
-def fly(gain, orbit=low, model="two-body", period=h, ripple=delta, jitter=0, seconds=600, samples=2401):
+def fly(
+    gain, orbit=low, model="two-body", period=h, ripple=delta, jitter=0, seconds=600, samples=2401
+):
     law = SampledFeedback(gain, own["hold_point"], sample_period=period, subtract_reference=False)
     thrusters = rdv.Disturbances(thruster_ripple=ripple, sampling_jitter=jitter)
-    return rdv.simulate(orbit, craft, law, own["start"], seconds, model=model, disturbances=thrusters, samples=samples)
+    return rdv.simulate(
+        orbit,
+        craft,
+        law,
+        own["start"],
+        seconds,
+        model=model,
+        disturbances=thrusters,
+        samples=samples,
+    )
 
 
 conditions = {
@@ -199,12 +213,19 @@ conditions = {
     "linear, geosynchronous": {"model": "clohessy-wiltshire", "orbit": high},
     "two-body, geosynchronous": {"orbit": high},
 }
-runs = {(name, plant): fly(K, **options) for name, K in [("printed", K_sam), ("solved", K_solved)] for plant, options in conditions.items()}
+runs = {
+    (name, plant): fly(K, **options)
+    for name, K in [("printed", K_sam), ("solved", K_solved)]
+    for plant, options in conditions.items()
+}
 misses = {key: np.linalg.norm(run.error[-1, :3]) for key, run in runs.items()}
 
 # %% tags=["hide-input"]
 paper.grade("holds-position", all(misses["printed", plant] < 0.01 for plant in conditions))
-rdv.Table(["Gain", "Plant", "Miss at 600 s (mm)", "Peak delivered (N)"], [[*key, round(1e3 * misses[key], 1), run.peak_delivered.max()] for key, run in runs.items()])
+rdv.Table(
+    ["Gain", "Plant", "Miss at 600 s (mm)", "Peak delivered (N)"],
+    [[*key, round(1e3 * misses[key], 1), run.peak_delivered.max()] for key, run in runs.items()],
+)
 
 # %% tags=["hide-input"]
 run = runs["printed", "linear"]
@@ -215,14 +236,31 @@ plots.components(force, run.time[early], run.thrust[early], "Delivered thrust (N
 largest.plot(run.time[early], np.abs(run.thrust[early]).max(axis=1), label="largest magnitude")
 largest.axhline(paper["peak-thrust"], color="#CC79A7", linestyle="--", label="printed peak")
 largest.set(xlabel="Time (s)", ylabel="$T_{max}$ (N)")
-plots.show(fig, "Figures 2, 3 and 4, redrawn with the printed gain. The 100 N limits are off the scale.", "Position settles at minus twenty metres along-track within 300 seconds. Thrust starts near 30 newtons and dies away, never reaching the printed peak.")
+plots.show(
+    fig,
+    "Figures 2, 3 and 4, redrawn with the printed gain. The 100 N limits are off the scale.",
+    "Position settles at minus twenty metres along-track within 300 seconds. Thrust starts near 30 newtons and dies away, never reaching the printed peak.",
+)
 fig, ax = plots.figure(height=2.7)
 first = run.time <= 60
 ax.step(run.time[first], run.command[first, 2], where="post", label="commanded")
-ax.step(run.time[first], run.thrust[first, 2], where="post", color=plots.AXIS_COLOURS[2], label="delivered")
+ax.step(
+    run.time[first],
+    run.thrust[first, 2],
+    where="post",
+    color=plots.AXIS_COLOURS[2],
+    label="delivered",
+)
 ax.set(xlabel="Time (s)", ylabel="Thrust along z (N)")
-plots.show(fig, "Figure 5, redrawn. Each step is one sample.", "The delivered thrust wobbles about the commanded staircase by up to a tenth.")
-plots.trajectory({"printed gain": runs["printed", "two-body"], "solved gain": runs["solved", "two-body"]}, "The move to the hold point, on two-body motion.")
+plots.show(
+    fig,
+    "Figure 5, redrawn. Each step is one sample.",
+    "The delivered thrust wobbles about the commanded staircase by up to a tenth.",
+)
+plots.trajectory(
+    {"printed gain": runs["printed", "two-body"], "solved gain": runs["solved", "two-body"]},
+    "The move to the hold point, on two-body motion.",
+)
 
 # %% [markdown]
 r"""
@@ -233,7 +271,15 @@ The paper defines $T_\text{max}$ as the largest of three *signed* thrusts, and p
 """
 
 # %% tags=["hide-input", "nbval-check-output"]
-from_error = rdv.simulate(low, craft, SampledFeedback(K_sam, own["hold_point"], sample_period=h), own["start"], 600, disturbances=rdv.Disturbances(thruster_ripple=delta), samples=2401)
+from_error = rdv.simulate(
+    low,
+    craft,
+    SampledFeedback(K_sam, own["hold_point"], sample_period=h),
+    own["start"],
+    600,
+    disturbances=rdv.Disturbances(thruster_ripple=delta),
+    samples=2401,
+)
 readings = {
     "Largest magnitude, delivered": lambda r: np.abs(r.thrust).max(),
     "Largest magnitude, commanded": lambda r: np.abs(r.command).max(),
@@ -244,7 +290,11 @@ readings = {
 }
 variants = run, runs["printed", "linear, geosynchronous"], from_error
 paper.grade("peak-thrust", run.peak_delivered.max())
-rdv.Table(["Peak thrust (N)", "Printed n", "Geosynchronous n", "Feeding back the error"], [[name, *map(read, variants)] for name, read in readings.items()], digits=3)
+rdv.Table(
+    ["Peak thrust (N)", "Printed n", "Geosynchronous n", "Feeding back the error"],
+    [[name, *map(read, variants)] for name, read in readings.items()],
+    digits=3,
+)
 
 # %% [markdown]
 r"""
@@ -255,12 +305,24 @@ which shows the peak rising with both $h$ and $\delta$.
 
 # %% tags=["hide-input"]
 periods, ripples = [0.1, 0.2, 0.4, 0.6, 0.8, 1, 1.2, 1.4], [0.2, 0.3, 0.5, 0.7]
-peaks = np.array([[fly(K_sam, period=p, ripple=r, seconds=100, samples=2).peak_delivered.max() for p in periods] for r in ripples])
+peaks = np.array(
+    [
+        [
+            fly(K_sam, period=p, ripple=r, seconds=100, samples=2).peak_delivered.max()
+            for p in periods
+        ]
+        for r in ripples
+    ]
+)
 fig, ax = plots.figure(height=3)
 for ripple, row, marker in zip(ripples, peaks, "os^d", strict=True):
     ax.plot(periods, row, marker=marker, label=f"δ = {ripple}")
 ax.set(xlabel="Sampling interval h (s)", ylabel="Peak delivered thrust (N)")
-plots.show(fig, "Figure 6, redrawn with the printed gain at every point.", "Four nearly flat lines, higher for larger delta.")
+plots.show(
+    fig,
+    "Figure 6, redrawn with the printed gain at every point.",
+    "Four nearly flat lines, higher for larger delta.",
+)
 paper.grade("thrust-grows-with-sector", (np.diff(peaks, axis=0) > 0).all())
 paper.grade("thrust-grows-with-interval", (peaks[:, -1] > peaks[:, 0]).all())
 glue(printed_peak=paper["peak-thrust"], digits=6)
@@ -290,15 +352,21 @@ def bisect(solve_at, good, bad, steps):
 
 
 def widest_sector(period, tied, least, steps):
-    return bisect(lambda d, near: solve_stability(n, m, period, d, tied=tied, near=near), least, 1, steps)
+    return bisect(
+        lambda d, near: solve_stability(n, m, period, d, tied=tied, near=near), least, 1, steps
+    )
 
 
 def longest_period(width, printed):
     """Searches from half the printed value to eight times it, in the logarithm."""
-    return printed * 2 ** bisect(lambda k, near: solve_stability(n, m, printed * 2**k, width, tied=True, near=near), -1, 3, 7)
+    return printed * 2 ** bisect(
+        lambda k, near: solve_stability(n, m, printed * 2**k, width, tied=True, near=near), -1, 3, 7
+    )
 
 
-table_1 = [widest_sector(period, True, 0.5, 7) for period in tqdm(paper["table_periods"], leave=False)]
+table_1 = [
+    widest_sector(period, True, 0.5, 7) for period in tqdm(paper["table_periods"], leave=False)
+]
 pairs = list(zip(paper["table_sectors"], paper["max-interval"], strict=True))
 table_2 = [longest_period(*pair) for pair in tqdm(pairs, leave=False)]
 free_periods = [0.1, 3, 30, 100]
@@ -307,9 +375,20 @@ free = [widest_sector(period, False, 0.4, 6) for period in tqdm(free_periods, le
 # %% tags=["hide-input"]
 paper.grade("max-nonlinearity", table_1)
 paper.grade("max-interval", table_2)
-paper.grade("tables-feasible", (table_1 >= paper["max-nonlinearity"]).all() and (table_2 >= paper["max-interval"]).all())
-rows = [[f"δ at h = {p:g} s", printed, ours, 1 / np.sqrt(1 + p)] for p, printed, ours in zip(paper["table_periods"], paper["max-nonlinearity"], table_1, strict=True)]
-rows += [[f"h (s) at δ = {d:g}", printed, ours, 1 / d**2 - 1] for (d, printed), ours in zip(pairs, table_2, strict=True)]
+paper.grade(
+    "tables-feasible",
+    (table_1 >= paper["max-nonlinearity"]).all() and (table_2 >= paper["max-interval"]).all(),
+)
+rows = [
+    [f"δ at h = {p:g} s", printed, ours, 1 / np.sqrt(1 + p)]
+    for p, printed, ours in zip(
+        paper["table_periods"], paper["max-nonlinearity"], table_1, strict=True
+    )
+]
+rows += [
+    [f"h (s) at δ = {d:g}", printed, ours, 1 / d**2 - 1]
+    for (d, printed), ours in zip(pairs, table_2, strict=True)
+]
 rdv.Table(["Largest", "Printed", "Here, ε1 = ε2 = 1", "Formula below"], rows, digits=3)
 
 # %% [markdown]
@@ -329,7 +408,9 @@ $$
 Y, a, b, H, D = sp.symbols("Y a b h delta", positive=True)
 corner = -2 * Y + a + D**2 * Y**2 * (1 / a + H / b)
 best = corner.subs(Y, sp.solve(corner.diff(Y), Y)[0])
-answer(f"The best $Y$ makes this negative only if $\\delta^2 < {sp.latex(sp.solve(best, D**2)[0])}$.")
+answer(
+    f"The best $Y$ makes this negative only if $\\delta^2 < {sp.latex(sp.solve(best, D**2)[0])}$."
+)
 
 # %% [markdown]
 r"""
@@ -357,15 +438,28 @@ def exact_limit(width):
     return min(brentq(growth, 0.01, 100, (sigma,)) for sigma in sigmas)
 
 
-paper.grade("tables-about-printed-gain", all(printed < exact_limit(width) for width, printed in pairs))
+paper.grade(
+    "tables-about-printed-gain", all(printed < exact_limit(width) for width, printed in pairs)
+)
 paper.grade("tables-are-limits", free[-1] <= paper["table_sectors"][0])
 
 # %% tags=["hide-input"]
 fig, ax = plots.figure(height=4.2)
 widths = np.linspace(0.02, 0.995, 200)
 ax.semilogy(widths, 1 / widths**2 - 1, ":", color="grey", label="δ²(1 + h) = 1")
-ax.plot([*paper["max-nonlinearity"], *paper["table_sectors"]], [*paper["table_periods"], *paper["max-interval"]], "x", label="printed tables")
-ax.plot([*table_1, *paper["table_sectors"]], [*paper["table_periods"], *table_2], "o", fillstyle="none", label="fixed multipliers")
+ax.plot(
+    [*paper["max-nonlinearity"], *paper["table_sectors"]],
+    [*paper["table_periods"], *paper["max-interval"]],
+    "x",
+    label="printed tables",
+)
+ax.plot(
+    [*table_1, *paper["table_sectors"]],
+    [*paper["table_periods"], *table_2],
+    "o",
+    fillstyle="none",
+    label="fixed multipliers",
+)
 ax.plot(free, free_periods, "s-", label="free multipliers")
 ax.plot(widths, [exact_limit(width) for width in widths], "--", label="exact, printed gain")
 ax.set(xlabel="Sector δ", ylabel="Sampling interval h (s)", ylim=(0.07, 200), xlim=(0, 1.02))
@@ -403,7 +497,10 @@ r"""
 2. **Put the start in the ellipsoid.** At $t = 0$ there is no past, so the integral in (13) is zero
    and $V(0) = \boldsymbol\zeta_0^TP\boldsymbol\zeta_0$. Since $V$ falls, every later sample is in
    the ellipsoid too, and (24) applies to it.
-3. **Free both multipliers, and minimise a guaranteed cost**, so that the answer is a definite one.
+3. **Preload the integrator.** Started at zero, it must overshoot to undo all the error that it
+   gathers on the way. We may start it anywhere, so we choose the value that makes $V(0)$ least. Then
+   only the first six rows and columns of $X$ need to hold the start.
+4. **Free both multipliers, and minimise a guaranteed cost**, so that the answer is a definite one.
    The integral is weighted to act about three times more slowly than the rest of the loop.
 
 The bound is on the **commanded** thrust. The thrusters may deliver up to $1 + \delta$ times it.
@@ -413,19 +510,32 @@ The bound is on the **commanded** thrust. The thrusters may deliver up to $1 + \
 source(sampled_data.theorem)
 
 # %%
-orbit, chaser = rdv.Orbit((rdv.MU_EARTH / mean_motion**2) ** (1 / 3), 0), rdv.Chaser(mass, max_thrust)
+orbit, chaser = (
+    rdv.Orbit((rdv.MU_EARTH / mean_motion**2) ** (1 / 3), 0),
+    rdv.Chaser(mass, max_thrust),
+)
 error = start - np.append(hold_point, [0, 0, 0])
-controller = sampled_data.design(orbit, chaser, error, reference=hold_point, sample_period=sample_period, sector=sector)
+controller = sampled_data.design(
+    orbit, chaser, error, reference=hold_point, sample_period=sample_period, sector=sector
+)
 controller.certificate
 
 # %% tags=["hide-input"]
 rough = rdv.Disturbances(thruster_ripple=sector, sampling_jitter=0.9)
 cases = {}
 for period in sample_period * np.array([1, 4, 16, 40]):
-    law = sampled_data.design(orbit, chaser, error, reference=hold_point, sample_period=period, sector=sector)
+    law = sampled_data.design(
+        orbit, chaser, error, reference=hold_point, sample_period=period, sector=sector
+    )
     flown = rdv.simulate(orbit, chaser, law, start, duration, disturbances=rough, samples=600)
     cases[f"{period:g} s"] = flown.time, flown.command
-plots.slider("Longest interval h", cases, "Commanded thrust (N)", "The repaired design on two-body motion, with uneven sampling. Dashed lines are the limits. Slower sampling forces a gentler gain.", chaser.max_thrust)
+plots.slider(
+    "Longest interval h",
+    cases,
+    "Commanded thrust (N)",
+    "The repaired design on two-body motion, with uneven sampling. Dashed lines are the limits. Slower sampling forces a gentler gain.",
+    chaser.max_thrust,
+)
 
 # %% [markdown]
 r"""
@@ -443,7 +553,9 @@ curve.
 
 # %%
 scatter = rdv.Dispersion(0.1 * np.abs(error[:3]), 0.01)
-study = rdv.campaign(orbit, chaser, controller, start, duration, 2000, dispersion=scatter, disturbances=rough)
+study = rdv.campaign(
+    orbit, chaser, controller, start, duration, 2000, dispersion=scatter, disturbances=rough
+)
 glue(worst_cost=100 * study.cost[study.covered].max() / controller.cost_bound, digits=2)
 study
 
@@ -469,7 +581,9 @@ up, and what has the integrator done?
 # %% tags=["solution"]
 below = np.array([-100, 0, 0, 0, 0, 0])
 hover = sampled_data.design(low, craft, own["start"] - below, reference=below[:3], sample_period=h)
-flown = rdv.simulate(low, craft, hover, own["start"], 3000, disturbances=rdv.Disturbances(thruster_gain=0.9))
+flown = rdv.simulate(
+    low, craft, hover, own["start"], 3000, disturbances=rdv.Disturbances(thruster_gain=0.9)
+)
 answer(
     f"It ends {np.linalg.norm(flown.error[-1, :3]):.4f} m from the point. The command has settled at "
     f"{flown.command[-1, 0]:.4f} N, so that the delivered {flown.thrust[-1, 0]:.4f} N is the $3mn^2|x|$ = {300 * m * n**2:.4f} N that is needed."
@@ -483,8 +597,23 @@ r"""
 # %% tags=["solution"]
 rows = []
 for period in exact_limit(0.1) + np.array([-1, 1]):
-    law, strong = replace(far_law, reference=None, sample_period=period), rdv.Disturbances(thruster_gain=1.1)
-    rows.append([period, round(np.linalg.norm(rdv.simulate(low, craft, law, own["start"], 2000, disturbances=strong).final_state[:3]), 2)])
+    law, strong = (
+        replace(far_law, reference=None, sample_period=period),
+        rdv.Disturbances(thruster_gain=1.1),
+    )
+    rows.append(
+        [
+            period,
+            round(
+                np.linalg.norm(
+                    rdv.simulate(
+                        low, craft, law, own["start"], 2000, disturbances=strong
+                    ).final_state[:3]
+                ),
+                2,
+            ),
+        ]
+    )
 rdv.Table(["h (s)", "Range after 2000 s (m)"], rows, digits=3)
 
 # %% [markdown]
@@ -495,8 +624,13 @@ stability at other intervals?
 
 # %% tags=["solution"]
 model, X = sampled_data.integral_model(n, m), check["X"]
-margins = {p: lmi.margin(sampled_data.stability(model, p, delta, X, K_sam @ X, check["W"], 1, check["b"])) for p in (0.05, 0.5, 30)}
+margins = {
+    p: lmi.margin(sampled_data.stability(model, p, delta, X, K_sam @ X, check["W"], 1, check["b"]))
+    for p in (0.05, 0.5, 30)
+}
 answer(
-    "The margins are " + ", ".join(f"{value:.2g} at {p:g} s" for p, value in margins.items()) + ". A certificate for "
+    "The margins are "
+    + ", ".join(f"{value:.2g} at {p:g} s" for p, value in margins.items())
+    + ". A certificate for "
     "$h$ serves every shorter interval, which is why uneven sampling is covered for free."
 )

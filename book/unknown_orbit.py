@@ -50,7 +50,10 @@ start = rdv.lvlh_to_hill(start_lvlh)
 
 def perigee_time(orbit):
     """The passage nearest to the middle of the flight."""
-    return duration / 2 - ((orbit.mean_anomaly(duration / 2) + np.pi) % (2 * np.pi) - np.pi) / orbit.mean_motion
+    return (
+        duration / 2
+        - ((orbit.mean_anomaly(duration / 2) + np.pi) % (2 * np.pi) - np.pi) / orbit.mean_motion
+    )
 
 
 paper.grade("true-perigee-time", perigee_time(orbit))
@@ -69,7 +72,10 @@ push, and cancel it. Afterwards, the record of the push tells us what orbit coul
 
 # %% tags=["hide-input"]
 plots.show(
-    plots.loop(["estimate the\norbit's push", "cancel it, and\nfollow a curve", "thrusters"], ["unknown\norbit", "relative position\nand velocity"]),
+    plots.loop(
+        ["estimate the\norbit's push", "cancel it, and\nfollow a curve", "thrusters"],
+        ["unknown\norbit", "relative position\nand velocity"],
+    ),
     "The loop. The estimates in the first block are recorded, and later fitted to an orbit.",
     "Block diagram: estimator, tracking law, thrusters, unknown orbit, relative sensors, and back to the estimator.",
 )
@@ -103,8 +109,15 @@ All four are fixed by three numbers: $a$, $e$ and the time of perigee $t_p$.
 x, y, z, vx, vz, theta = sp.symbols("x y z v_x v_z theta")
 mu, h, e = sp.symbols("mu h e", positive=True)
 k, kappa = mu / h ** sp.Rational(3, 2), 1 + e * sp.cos(theta)
-w0, w1, w2, w3 = k**4 * kappa**3, k**2 * kappa**2, -2 * k**4 * kappa**3 * e * sp.sin(theta), k**4 * kappa**4
-printed = sp.Matrix([2 * w1 * vz + w2 * z + (w3 - w0) * x, -w0 * y, -2 * w1 * vx - w2 * x + (w3 + 2 * w0) * z])
+w0, w1, w2, w3 = (
+    k**4 * kappa**3,
+    k**2 * kappa**2,
+    -2 * k**4 * kappa**3 * e * sp.sin(theta),
+    k**4 * kappa**4,
+)
+printed = sp.Matrix(
+    [2 * w1 * vz + w2 * z + (w3 - w0) * x, -w0 * y, -2 * w1 * vx - w2 * x + (w3 + 2 * w0) * z]
+)
 
 frame = equations.exact_frame(mu, h, mu * kappa / h**2, mu * e * sp.sin(theta) / h)
 radial, along, normal = equations.linear_acceleration(frame, (-z, x, -y), (-vz, vx, 0))
@@ -198,7 +211,9 @@ $\hat w_0$, as a share of the peak of $w_0$, over the first four fifths of the f
 
 # %%
 def gradient_error(law):
-    run = rdv.simulate(orbit, chaser, law, start, 0.8 * duration, model="tschauner-hempel", tolerance=1e-7)
+    run = rdv.simulate(
+        orbit, chaser, law, start, 0.8 * duration, model="tschauner-hempel", tolerance=1e-7
+    )
     seen = law.observations(run)
     if run.diverged:
         return "diverges"
@@ -207,16 +222,29 @@ def gradient_error(law):
     return f"{100 * error:.2g}%" if error < 0.99 else "unstable"
 
 
-forms = {"As printed": (True, True), "Sign reversed": (False, True), "Transpose dropped": (True, False), "Both": (False, False)}
+forms = {
+    "As printed": (True, True),
+    "Sign reversed": (False, True),
+    "Transpose dropped": (True, False),
+    "Both": (False, False),
+}
 adaptations, quick = [1e-10, 5e-10, 1e-9, 1e-8], replace(controller, delay=0.1, retention=0.9999)
 outcomes = {
-    name: [gradient_error(replace(quick, adaptation=r2, printed_sign=sign, printed_transpose=transpose)) for r2 in adaptations]
+    name: [
+        gradient_error(
+            replace(quick, adaptation=r2, printed_sign=sign, printed_transpose=transpose)
+        )
+        for r2 in adaptations
+    ]
     for name, (sign, transpose) in forms.items()
 }
 
 # %% tags=["hide-input", "nbval-check-output"]
 paper.grade("bounded", "diverges" not in outcomes["As printed"])
-rdv.Table(["Update law", *(f"r2 = {r2:g}" for r2 in adaptations)], [[name, *row] for name, row in outcomes.items()])
+rdv.Table(
+    ["Update law", *(f"r2 = {r2:g}" for r2 in adaptations)],
+    [[name, *row] for name, row in outcomes.items()],
+)
 
 # %% [markdown]
 r"""
@@ -235,10 +263,14 @@ the last. So $c_1$ *must* be negative, while a positive $c_2$ does harm only onc
 # %% tags=["hide-input"]
 rows = []
 for name, (sign, transpose) in forms.items():
-    c1, c2 = replace(quick, adaptation=1, printed_sign=sign, printed_transpose=transpose).update_weights
+    c1, c2 = replace(
+        quick, adaptation=1, printed_sign=sign, printed_transpose=transpose
+    ).update_weights
     harm = quick.damping * c2 - c1
     ceiling = quick.stiffness * quick.damping / harm * quick.delay / max(start[2] ** 2, 1)
-    rows.append([name, c1, c2, "never" if c1 > 0 else "always" if harm < 0 else f"r2 < {ceiling:.1e}"])
+    rows.append(
+        [name, c1, c2, "never" if c1 > 0 else "always" if harm < 0 else f"r2 < {ceiling:.1e}"]
+    )
 rdv.Table(["Update law", "c1", "c2", "Stable"], rows, digits=3)
 
 # %% [markdown]
@@ -251,7 +283,9 @@ a hundred times weaker, with the wrong sign on $c_2$. From here on we use the on
 
 # %%
 samples = 10_001
-linear = rdv.simulate(orbit, chaser, controller, start, duration, model="tschauner-hempel", samples=samples)
+linear = rdv.simulate(
+    orbit, chaser, controller, start, duration, model="tschauner-hempel", samples=samples
+)
 run = rdv.simulate(orbit, chaser, controller, start, duration, samples=samples)
 plants = {"Tschauner–Hempel": linear, "two-body": run}
 
@@ -262,10 +296,18 @@ paper.grade("control-magnitude", max(r.peak_thrust.max() for r in plants.values(
 # %% tags=["hide-input"]
 fig, (top, bottom) = plots.figure(2)
 plots.components(top, run.time, run.state[:, :3], "Position (m)", "lvlh")
-plots.components(top, run.time[::500], run.reference[::500, :3], "Position (m)", "lvlh", marker=".", linestyle="")
+plots.components(
+    top, run.time[::500], run.reference[::500, :3], "Position (m)", "lvlh", marker=".", linestyle=""
+)
 plots.components(bottom, run.time, 1e3 * run.thrust, "Control (mm/s²)", "lvlh")
-plots.show(fig, "Figures 2 and 3, redrawn on two-body motion. Dots mark the reference; x and z coincide. The control peaks at perigee.", "Three positions follow smooth curves to zero. The control toward the Earth peaks at 4.5 millimetres per second squared near 2000 seconds.")
-plots.trajectory({"chaser": run}, "The approach, in Hill axes. From rest to rest, a cubic is a straight line.")
+plots.show(
+    fig,
+    "Figures 2 and 3, redrawn on two-body motion. Dots mark the reference; x and z coincide. The control peaks at perigee.",
+    "Three positions follow smooth curves to zero. The control toward the Earth peaks at 4.5 millimetres per second squared near 2000 seconds.",
+)
+plots.trajectory(
+    {"chaser": run}, "The approach, in Hill axes. From rest to rest, a cubic is a straight line."
+)
 
 # %% [markdown]
 r"""
@@ -301,11 +343,17 @@ chain
 truth = np.array(frame_of(orbit, time))[[3, 0, 2, 1]]
 fig, axes = plots.figure(4, height=6.4)
 labels = ["$w_0$ (10⁻⁶/s²)", "$w_1$ (10⁻³/s)", "$w_2$ (10⁻⁶/s²)", "$w_3$ (10⁻⁶/s²)"]
-for ax, true, estimate, label, unit in zip(axes, truth, estimates.T, labels, [1e6, 1e3, 1e6, 1e6], strict=True):
+for ax, true, estimate, label, unit in zip(
+    axes, truth, estimates.T, labels, [1e6, 1e3, 1e6, 1e6], strict=True
+):
     ax.plot(time, unit * true, label="true")
     ax.plot(time, unit * estimate, "--", label="estimated")
     ax.set(xlabel="Time (s)", ylabel=label)
-plots.show(fig, "Figure 4, redrawn. The filter follows the perigee passage well, and drifts as the range closes.", "Four estimated curves lie on the true ones for the first half of the flight. The second and third drift away near the end.")
+plots.show(
+    fig,
+    "Figure 4, redrawn. The filter follows the perigee passage well, and drifts as the range closes.",
+    "Four estimated curves lie on the true ones for the first half of the flight. The second and third drift away near the end.",
+)
 paper.grade("gradient-sign", (truth[0] < 0).all())
 if paper.unchanged:
     paper.grade("eccentricity", chain.eccentricity)
@@ -333,27 +381,61 @@ open.
 def errors_of(found, orbit=orbit):
     values = found.eccentricity, found.semi_major_axis, found.perigee_time
     truths, units = (orbit.eccentricity, orbit.semi_major_axis, perigee_time(orbit)), (1, 1e3, 1)
-    return [np.nan if v is None else (v - t) / unit for v, t, unit in zip(values, truths, units, strict=True)]
+    return [
+        np.nan if v is None else (v - t) / unit
+        for v, t, unit in zip(values, truths, units, strict=True)
+    ]
 
 
 def observe(law=controller, orbit=orbit, start=start, **conditions):
-    return law.observations(rdv.simulate(orbit, chaser, law, start, duration, samples=samples, tolerance=1e-8, **conditions))
+    return law.observations(
+        rdv.simulate(
+            orbit, chaser, law, start, duration, samples=samples, tolerance=1e-8, **conditions
+        )
+    )
 
 
 cases = {"two-body": controller.observations(run), "Tschauner–Hempel": seen}
-changes = {"loop 3× slower": {"stiffness": controller.stiffness / 9}, "r2 / 10": {"adaptation": controller.adaptation / 10}, "degree 5": {"degree": 5}}
-cases |= {name: observe(unknown_orbit.design(chaser, start, duration, **change)) for name, change in changes.items()}
+changes = {
+    "loop 3× slower": {"stiffness": controller.stiffness / 9},
+    "r2 / 10": {"adaptation": controller.adaptation / 10},
+    "degree 5": {"degree": 5},
+}
+cases |= {
+    name: observe(unknown_orbit.design(chaser, start, duration, **change))
+    for name, change in changes.items()
+}
 rows = [["Chain", name, *errors_of(fit_filtered(data))] for name, data in cases.items()]
-rows += [["Chain", f"process noise × {factor:g}", *errors_of(fit_filtered(seen, process_noise=1e-16 * factor))] for factor in (100, 0.01, 1e-4)]
+rows += [
+    [
+        "Chain",
+        f"process noise × {factor:g}",
+        *errors_of(fit_filtered(seen, process_noise=1e-16 * factor)),
+    ]
+    for factor in (100, 0.01, 1e-4)
+]
 rows += [["Direct", name, *errors_of(fit_direct(data))] for name, data in cases.items()]
 
 # %% tags=["hide-input"]
 own = paper.mission
-printed_errors = [paper["eccentricity"] - own["eccentricity"], paper["semi-major-axis"] - own["semi_major_axis"] / 1e3, paper["perigee-time"] - paper["true-perigee-time"]]
+printed_errors = [
+    paper["eccentricity"] - own["eccentricity"],
+    paper["semi-major-axis"] - own["semi_major_axis"] / 1e3,
+    paper["perigee-time"] - paper["true-perigee-time"],
+]
 direct = errors_of(fit_direct(cases["two-body"]))
 paper.grade("orbit-determined", (np.abs(direct) < np.abs(printed_errors)).all())
-glue(chain_error=f"{abs(errors_of(chain)[1]):,.0f}", direct_error=abs(direct[1]), printed_error=abs(printed_errors[1]), digits=2)
-rdv.Table(["Estimator", "Case", "Error in e", "In a (km)", "In t_p (s)"], [["Printed", "Table 2", *map(float, printed_errors)], *rows], digits=2)
+glue(
+    chain_error=f"{abs(errors_of(chain)[1]):,.0f}",
+    direct_error=abs(direct[1]),
+    printed_error=abs(printed_errors[1]),
+    digits=2,
+)
+rdv.Table(
+    ["Estimator", "Case", "Error in e", "In a (km)", "In t_p (s)"],
+    [["Printed", "Table 2", *map(float, printed_errors)], *rows],
+    digits=2,
+)
 
 # %% [markdown]
 r"""
@@ -376,7 +458,11 @@ claimed = np.array([fit.errors for fit in fits]) / [1, 1e3, 1]
 glue(chain_answers=sum(fit_filtered(record).eccentricity is not None for record in records[:4]))
 rdv.Table(
     ["Direct fit", "e", "a (km)", "t_p (s)"],
-    [["Mean error", *spread.mean(axis=0)], ["Standard deviation", *spread.std(axis=0, ddof=1)], ["Its own standard error", *claimed.mean(axis=0)]],
+    [
+        ["Mean error", *spread.mean(axis=0)],
+        ["Standard deviation", *spread.std(axis=0, ddof=1)],
+        ["Its own standard error", *claimed.mean(axis=0)],
+    ],
     digits=2,
 )
 
@@ -391,9 +477,16 @@ because a fast observer passes it straight to the thrusters:
 cases = {}
 for factor in (1, 3, 10, 30):
     law = replace(controller, observer_rate=controller.observer_rate / factor)
-    flown = rdv.simulate(orbit, chaser, law, start, duration, disturbances=sensors, samples=801, tolerance=1e-7)
+    flown = rdv.simulate(
+        orbit, chaser, law, start, duration, disturbances=sensors, samples=801, tolerance=1e-7
+    )
     cases[f"{law.observer_rate:.2g} /s: {flown.delta_v:.0f} m/s"] = flown.time, 1e3 * flown.thrust
-plots.slider("Observer rate β, and delta-v", cases, "Control (mm/s²)", f"The noisy flight, in Hill axes. Without noise it takes {run.delta_v:.1f} m/s.")
+plots.slider(
+    "Observer rate β, and delta-v",
+    cases,
+    "Control (mm/s²)",
+    f"The noisy flight, in Hill axes. Without noise it takes {run.delta_v:.1f} m/s.",
+)
 
 # %% [markdown]
 r"""
@@ -406,12 +499,29 @@ begins. Each row summarises four starting anomalies and two seeds.
 # %% tags=["hide-input"]
 rows, perigee = [], semi_major_axis * (1 - eccentricity)
 for value in tqdm([0, 0.01, 0.2, 0.5, 0.8], leave=False):
-    orbits = [rdv.Orbit(perigee / (1 - value), value, true_anomaly=angle) for angle in np.radians([-100, 0, 90, 170])]
-    found = np.array([errors_of(fit_direct(observe(orbit=other, disturbances=sensors, seed=seed)), other) for other in orbits for seed in (0, 1)])
+    orbits = [
+        rdv.Orbit(perigee / (1 - value), value, true_anomaly=angle)
+        for angle in np.radians([-100, 0, 90, 170])
+    ]
+    found = np.array(
+        [
+            errors_of(fit_direct(observe(orbit=other, disturbances=sensors, seed=seed)), other)
+            for other in orbits
+            for seed in (0, 1)
+        ]
+    )
     # Passages a whole period apart are the same answer.
     found[:, 2] = (found[:, 2] + orbits[0].period / 2) % orbits[0].period - orbits[0].period / 2
     known = [column[~np.isnan(column)] for column in found.T]
-    rows.append([value, *(f"{np.sqrt(np.mean(c**2)):.2g} ({len(c)}/8)" if len(c) else "not determined" for c in known)])
+    rows.append(
+        [
+            value,
+            *(
+                f"{np.sqrt(np.mean(c**2)):.2g} ({len(c)}/8)" if len(c) else "not determined"
+                for c in known
+            ),
+        ]
+    )
 rdv.Table(["e", "RMS error in e (answers)", "In a (km)", "In t_p (s)"], rows)
 
 # %% [markdown]
@@ -424,9 +534,19 @@ Two more cases of the same kind:
 # %% tags=["hide-input"]
 in_plane, close = start * [1, 1, 0, 1, 1, 0], start / 1000
 flat_record = observe(unknown_orbit.design(chaser, in_plane, duration), start=in_plane)
-close_record = observe(unknown_orbit.design(chaser, close, duration), start=close, disturbances=sensors)
-attempts = {"No out-of-plane offset, chain": fit_filtered(flat_record), "No out-of-plane offset, direct": fit_direct(flat_record), "A thousandth of the range, with noise": fit_direct(close_record)}
-rdv.Table(["Case", "Eccentricity"], [[name, found.note or found.eccentricity] for name, found in attempts.items()], digits=3)
+close_record = observe(
+    unknown_orbit.design(chaser, close, duration), start=close, disturbances=sensors
+)
+attempts = {
+    "No out-of-plane offset, chain": fit_filtered(flat_record),
+    "No out-of-plane offset, direct": fit_direct(flat_record),
+    "A thousandth of the range, with noise": fit_direct(close_record),
+}
+rdv.Table(
+    ["Case", "Eccentricity"],
+    [[name, found.note or found.eccentricity] for name, found in attempts.items()],
+    digits=3,
+)
 
 # %% [markdown]
 r"""
@@ -440,7 +560,18 @@ Each plans its own curve from its measured start. The method has no certificate,
 
 # %%
 scatter = rdv.Dispersion(position=100, mass=0.05, thruster_gain=0.05, phase=np.pi)
-rdv.campaign(orbit, chaser, controller, start, duration, 256, dispersion=scatter, disturbances=sensors, box=rdv.Box(0.5, 0.1), tolerance=1e-3)
+rdv.campaign(
+    orbit,
+    chaser,
+    controller,
+    start,
+    duration,
+    256,
+    dispersion=scatter,
+    disturbances=sensors,
+    box=rdv.Box(0.5, 0.1),
+    tolerance=1e-3,
+)
 
 # %% [markdown]
 r"""
@@ -458,8 +589,17 @@ r"""
 """
 
 # %% tags=["solution"]
-laws = {degree: unknown_orbit.design(chaser, start, duration, degree=degree) for degree in (3, 5, 9)}
-rdv.Table(["Degree", "Delta-v (m/s)"], [[degree, rdv.simulate(orbit, chaser, law, start, duration).delta_v] for degree, law in laws.items()], digits=3)
+laws = {
+    degree: unknown_orbit.design(chaser, start, duration, degree=degree) for degree in (3, 5, 9)
+}
+rdv.Table(
+    ["Degree", "Delta-v (m/s)"],
+    [
+        [degree, rdv.simulate(orbit, chaser, law, start, duration).delta_v]
+        for degree, law in laws.items()
+    ],
+    digits=3,
+)
 
 # %% [markdown]
 r"""
@@ -481,5 +621,10 @@ r"""
 
 # %% tags=["solution"]
 whole = records[0]
-quarter = whole._replace(**{name: getattr(whole, name)[: samples // 4] for name in ("time", "measured", "gradient", "extended")})
+quarter = whole._replace(
+    **{
+        name: getattr(whole, name)[: samples // 4]
+        for name in ("time", "measured", "gradient", "extended")
+    }
+)
 fit_direct(quarter)

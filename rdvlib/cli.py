@@ -58,11 +58,15 @@ def _parser() -> argparse.ArgumentParser:
 
     def command(function: Any) -> argparse.ArgumentParser:
         about = function.__doc__
-        sub = commands.add_parser(function.__name__[1:], help=about, description=about, allow_abbrev=False)
+        sub = commands.add_parser(
+            function.__name__[1:], help=about, description=about, allow_abbrev=False
+        )
         sub.set_defaults(command=function)
         return sub
 
-    command(_book).add_argument("--out", type=Path, default=Path("_build"), metavar="DIR", help="default: _build")
+    command(_book).add_argument(
+        "--out", type=Path, default=Path("_build"), metavar="DIR", help="default: _build"
+    )
     command(_example).add_argument("name", metavar="METHOD", help=", ".join(shipped.NAMES))
     run, campaign, orbit = command(_run), command(_campaign), command(_orbit)
     campaign.add_argument("--runs", type=int, required=True, metavar="N", help="how many to fly")
@@ -73,8 +77,12 @@ def _parser() -> argparse.ArgumentParser:
     orbit.add_argument("--json", action="store_true", help="print JSON")
     for sub in (run, campaign):
         sub.add_argument("file", type=Path, metavar="FILE", help="a scenario, in TOML")
-        sub.add_argument("--out", type=Path, metavar="DIR", help="default: a folder named after FILE")
-        sub.add_argument("--json", action="store_true", help="print JSON; without --out, write nothing")
+        sub.add_argument(
+            "--out", type=Path, metavar="DIR", help="default: a folder named after FILE"
+        )
+        sub.add_argument(
+            "--json", action="store_true", help="print JSON; without --out, write nothing"
+        )
     return parser
 
 
@@ -115,7 +123,11 @@ def _campaign(options: argparse.Namespace) -> None:
 
     runs = whole("--runs", options.runs, 1, MOST_RUNS)
     mission, out = load(options.file), _folder(options, "campaign")
-    seed = mission.scenario.simulation.seed if options.seed is None else whole("--seed", options.seed, 0, 2**63 - 1)
+    seed = (
+        mission.scenario.simulation.seed
+        if options.seed is None
+        else whole("--seed", options.seed, 0, 2**63 - 1)
+    )
     with staged(out, _RESULTS) if out else nullcontext() as folder:
         with _cluster(options.scheduler) as client, within(options.file):
             study = mission.campaign(runs, seed=seed, client=client)
@@ -138,7 +150,11 @@ def _orbit(options: argparse.Namespace) -> None:
         _complain(note)
     state = {"position_m": found["state"][:3], "velocity_m_s": found["state"][3:]}
     rows = {key: found[key] for key in ("epoch", "frame")} | state | found["elements"]
-    print(json.dumps(found, indent=1) if options.json else Table(["name", printable(found["name"])], rows.items(), 9))
+    print(
+        json.dumps(found, indent=1)
+        if options.json
+        else Table(["name", printable(found["name"])], rows.items(), 9)
+    )
 
 
 def _folder(options: argparse.Namespace, suffix: str) -> Path | None:
@@ -157,7 +173,9 @@ def _cluster(address: str | None) -> Iterator[Any]:
     try:
         client = Client(address, timeout=5)
     except (OSError, ValueError):
-        raise ValueError(f"--scheduler: expected a Dask scheduler at {address}, but none answers") from None
+        raise ValueError(
+            f"--scheduler: expected a Dask scheduler at {address}, but none answers"
+        ) from None
     with client:
         if not client.nthreads():
             raise ValueError(f"--scheduler: the cluster at {address} has no workers")

@@ -4,4 +4,13 @@ from rdvlib.lmi.checking import InfeasibleError, Solution, margin
 from rdvlib.lmi.problem import Variable, blocks, sym, symmetric
 from rdvlib.lmi.solving import solve
 
-__all__ = ["InfeasibleError", "Solution", "Variable", "blocks", "margin", "solve", "sym", "symmetric"]
+__all__ = [
+    "InfeasibleError",
+    "Solution",
+    "Variable",
+    "blocks",
+    "margin",
+    "solve",
+    "sym",
+    "symmetric",
+]

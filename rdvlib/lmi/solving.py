@@ -71,7 +71,9 @@ def _feasible_start(problem: Problem, name: str, cost: Array) -> Array:
     return x + cost * x
 
 
-def _checked(problem: Problem, x: Array, dual_bound: float = np.nan, gap: float = np.nan) -> Solution:
+def _checked(
+    problem: Problem, x: Array, dual_bound: float = np.nan, gap: float = np.nan
+) -> Solution:
     margins = {name: margin(matrix) for name, matrix in problem.evaluate(x).items()}
     return Solution(problem.unpack(x), margins, dual_bound, gap)
 

@@ -38,7 +38,12 @@ class Certificate(Tabular):
 
     def level(self, state: ArrayLike) -> Any:
         """ξᵀPξ for a Hill start (m, m/s), or for each of several. At most 1 is inside."""
-        error, P, T, c = check.states("state", state) - self.origin, self.ellipsoid, self.lift, self.offsets
+        error, P, T, c = (
+            check.states("state", state) - self.origin,
+            self.ellipsoid,
+            self.lift,
+            self.offsets,
+        )
         # einsum, unlike a matrix product, rounds a row the same way however many rows there are.
         square = np.einsum("...i,...i", np.einsum("...i,ij->...j", error, T.T @ P @ T), error)
         mixed = 2 * np.einsum("...i,ik->...k", error, T.T @ P @ c.T)

@@ -77,14 +77,24 @@ def _dot(a: Vector, b: Vector) -> float:
 
 
 @inlined
-def _line_of_sight(position: Vector, velocity: Vector) -> tuple[Vector, Vector, Any, Vector, Vector]:
+def _line_of_sight(
+    position: Vector, velocity: Vector
+) -> tuple[Vector, Vector, Any, Vector, Vector]:
     """(r, ψ, θ) of (A1), their rates, their unit vectors and scale factors, and the
     acceleration along those vectors when all three rates are constant."""
     x, y, z = position
     flat, r = math.hypot(x, y), math.sqrt(_dot(position, position))
     cos, sin = flat / r, -z / r
-    axes = (x / r, y / r, z / r), (-sin * x / flat, -sin * y / flat, -cos), (y / flat, -x / flat, 0.0)
-    dr, dpsi, dtheta = _dot(axes[0], velocity), _dot(axes[1], velocity) / r, _dot(axes[2], velocity) / flat
+    axes = (
+        (x / r, y / r, z / r),
+        (-sin * x / flat, -sin * y / flat, -cos),
+        (y / flat, -x / flat, 0.0),
+    )
+    dr, dpsi, dtheta = (
+        _dot(axes[0], velocity),
+        _dot(axes[1], velocity) / r,
+        _dot(axes[2], velocity) / flat,
+    )
     turning = (
         -r * dpsi**2 - flat * cos * dtheta**2,
         2 * dr * dpsi + flat * sin * dtheta**2,
@@ -104,7 +114,9 @@ def _spherical(bus: Any, p: Any) -> None:
         s = min(clearance / p[_GUARD] - 1, 1.0)
         if s > 0:
             q, rate, axes, scale, turning = _line_of_sight(here, velocity)
-            qd, rate_d, axes_d, scale_d, turning_d = _line_of_sight(goal, vector(bus.reference, 3, j))
+            qd, rate_d, axes_d, scale_d, turning_d = _line_of_sight(
+                goal, vector(bus.reference, 3, j)
+            )
             share = s * s * (3 - 2 * s)
             x, y, z = (1 - share) * wanted[0], (1 - share) * wanted[1], (1 - share) * wanted[2]
             for i in range(3):
@@ -132,7 +144,10 @@ def _adaptive(bus: Any, p: Any) -> None:
     """u = m̂ W - m0 K_d s, with dm̂/dt = -m0 γ W·s. The memory is m̂/m0 - 1."""
     for j in lanes(bus):
         x, y, z = _sliding(bus, p, j, 0), _sliding(bus, p, j, 1), _sliding(bus, p, j, 2)
-        s, W = (x[0], y[0], z[0]), _robot_equation(bus, j, (x[1], y[1], z[1]), (x[2], y[2], z[2]), 1.0)
+        s, W = (
+            (x[0], y[0], z[0]),
+            _robot_equation(bus, j, (x[1], y[1], z[1]), (x[2], y[2], z[2]), 1.0),
+        )
         for i in range(3):
             bus.command[i, j] = p[_MASS] * ((1 + bus.memory[0, j]) * W[i] - p[_KD + i] * s[i])
         bus.memory_rate[0, j] = -p[_ADAPTATION] * _dot(W, s)
@@ -168,7 +183,9 @@ class LagrangianControl(Tabular):
         check.positive("guard", self.guard)
         object.__setattr__(self, "reference", as_reference(self.reference))
         for name, zero in [("stiffness", True), ("damping", False)]:
-            object.__setattr__(self, name, check.per_axis(name, getattr(self, name), zero_allowed=zero))
+            object.__setattr__(
+                self, name, check.per_axis(name, getattr(self, name), zero_allowed=zero)
+            )
 
     @property
     def law(self) -> Law:
@@ -249,12 +266,19 @@ def swing_and_dock(
     and ends at rest instead. `position` is in Hill axes, m; the times are in seconds.
     """
     x, y, z = start = check.shaped("position", position, 3)
-    swing, approach = check.positive("swing_time", swing_time), check.positive("approach_time", approach_time)
+    swing, approach = (
+        check.positive("swing_time", swing_time),
+        check.positive("approach_time", approach_time),
+    )
     distance, s = np.linalg.norm(start), np.linspace(0, 1, 41)
     left = 1 - (s * s * (3 - 2 * s) if smooth else s)
     psi, theta = left * np.arctan2(-z, np.hypot(x, y)), left * np.arctan2(x, y)
-    arc = distance * np.column_stack([np.cos(psi) * np.sin(theta), np.cos(psi) * np.cos(theta), -np.sin(psi)])
+    arc = distance * np.column_stack(
+        [np.cos(psi) * np.sin(theta), np.cos(psi) * np.cos(theta), -np.sin(psi)]
+    )
     spline = CubicSpline(swing * s, arc, bc_type="clamped" if smooth else "not-a-knot")
-    closing: Array = np.array([2, -3, 0, 1] if smooth else [0, 0, -1, 1]) / approach ** np.arange(3, -1, -1)
+    closing: Array = np.array([2, -3, 0, 1] if smooth else [0, 0, -1, 1]) / approach ** np.arange(
+        3, -1, -1
+    )
     last = closing[:, None, None] * [0, distance, 0]
     return Reference(PPoly(np.hstack([spline.c, last]), [*spline.x, swing + approach]))

@@ -62,7 +62,13 @@ class Gentle(NamedTuple):
 
 
 def gentle(
-    A: Array, B: Array, Q: Array, R: Array, starts: Array, max_thrust: Array, fastest: float = np.inf
+    A: Array,
+    B: Array,
+    Q: Array,
+    R: Array,
+    starts: Array,
+    max_thrust: Array,
+    fastest: float = np.inf,
 ) -> Gentle:
     """Double R until the thrust fits its limits, and no pole is above `fastest` rad/s."""
     found = None

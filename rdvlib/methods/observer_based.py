@@ -222,7 +222,9 @@ def certify(
     fed_forward = controller.feed_forward_mass / chaser.mass
     reserve = reserved_thrust(orbit, chaser, controller.reference)
     if reserve.any() and fed_forward != 1:
-        raise ValueError("controller must have feed_forward_mass = chaser.mass to follow a reference")
+        raise ValueError(
+            "controller must have feed_forward_mass = chaser.mass to follow a reference"
+        )
     if max(np.linalg.eigvals(M).real.max() for M in (A - B @ K, A - LC)) >= 0:
         raise lmi.InfeasibleError("No certificate found: the loop is unstable. Change K or L.")
 
@@ -280,7 +282,11 @@ def design(
     >>> design(orbit, chaser, [300, -400, 20, 0, 0.4, 0]).observer_gain.shape
     (6, 3)
     """
-    C, path, model = _observable(outputs), as_reference(reference), cw_model(orbit.mean_motion, chaser.mass)
+    C, path, model = (
+        _observable(outputs),
+        as_reference(reference),
+        cw_model(orbit.mean_motion, chaser.mass),
+    )
     placed = None if poles is None else place_observer(orbit, poles, outputs)
     available = thrust_left(chaser, reserved_thrust(orbit, chaser, path))
     weights = {"state_weight": state_weight, "thrust_weight": thrust_weight}
@@ -289,7 +295,9 @@ def design(
         estimation_error = check.shaped("estimation_error", estimation_error, 6)
     for share in _BACK_OFF:
         try:
-            state = robust_tracking.design(orbit, Chaser(chaser.mass, share * used), starts, **weights)
+            state = robust_tracking.design(
+                orbit, Chaser(chaser.mass, share * used), starts, **weights
+            )
         except lmi.InfeasibleError:
             if tried:
                 break

@@ -72,9 +72,13 @@ def minimum_fuel(
         # Each thrust is a push minus a pull, as shares of the limit, which makes |u| linear.
         rows = np.hstack([effect * limit, -effect * limit]) / width[:, None]
         sides = np.concatenate([1 + needed / width, 1 - needed / width])
-        result = linprog(np.tile(limit, 2) / limit.max(), np.vstack([rows, -rows]), sides, bounds=(0, 1))
+        result = linprog(
+            np.tile(limit, 2) / limit.max(), np.vstack([rows, -rows]), sides, bounds=(0, 1)
+        )
         if not result.success:
-            raise InfeasibleError(f"No transfer found in {duration:g} s. Allow more time or thrust.")
+            raise InfeasibleError(
+                f"No transfer found in {duration:g} s. Allow more time or thrust."
+            )
         return limit * np.subtract(*result.x.reshape(2, -1))
 
     return _aim(orbit, chaser, state, duration, hold_point, cheapest)
@@ -92,7 +96,9 @@ def two_burns(
 
     def shortest(effect: Array, needed: Array) -> Array:
         for length in range(1, STEPS // 2 + 1):
-            burning = np.column_stack([np.arange(STEPS) < length, np.arange(STEPS) >= STEPS - length])
+            burning = np.column_stack(
+                [np.arange(STEPS) < length, np.arange(STEPS) >= STEPS - length]
+            )
             spread = np.kron(burning, np.eye(3))
             thrust = spread @ np.linalg.lstsq(effect @ spread, needed)[0]
             if (np.abs(thrust.reshape(-1, 3)) <= chaser.max_thrust).all():

@@ -54,8 +54,12 @@ class Elements(Tabular):
         names = ["Eccentricity", "Semi-major axis (km)", "Perigee time (s)"]
         values = [self.eccentricity, self.semi_major_axis, self.perigee_time]
         rows = [
-            [name, self.note, None] if value is None else [name, value / unit, f"{error / unit:.1g}"]
-            for name, value, error, unit in zip(names, values, self.errors, [1, 1e3, 1], strict=True)
+            [name, self.note, None]
+            if value is None
+            else [name, value / unit, f"{error / unit:.1g}"]
+            for name, value, error, unit in zip(
+                names, values, self.errors, [1, 1e3, 1], strict=True
+            )
         ]
         return Table(["Element", "Estimate", "Standard error"], rows, 5)
 
@@ -82,7 +86,9 @@ def filter_rates(
         process_noise: Spectral density of the white noise that drives d²θ/dt², 1/s⁵.
         measurement_noise: That of the observers' outputs, m²/s³. Their visible scatter is added.
     """
-    time, state, gradient, outputs = _windows(seen, 1000, seen.measured, seen.gradient, seen.extended)
+    time, state, gradient, outputs = _windows(
+        seen, 1000, seen.measured, seen.gradient, seen.extended
+    )
     step = time[1] - time[0]
     scatter = np.mean(np.diff(outputs, 2, axis=0) ** 2) / 6
     R = (check.positive("measurement_noise", measurement_noise) / step + scatter) * np.eye(2)
@@ -127,14 +133,19 @@ def fit_direct(seen: Observations, mu: float = MU_EARTH) -> Elements:
     Adding back what ŵ0 cancelled gives the whole unforced in-plane acceleration, so an error in
     ŵ0 drops out. Samples at short range carry little signal, and count for little by themselves.
     """
-    on_time = np.column_stack([np.interp(seen.time + seen.lag, seen.time, d) for d in seen.extended.T])
+    on_time = np.column_stack(
+        [np.interp(seen.time + seen.lag, seen.time, d) for d in seen.extended.T]
+    )
     unforced = on_time + seen.gradient[:, None] * seen.measured[:, :2] * [2, -1]
     time, state, acceleration = _windows(seen, 400, seen.measured, unforced)
     size = max(np.sqrt(np.mean(acceleration**2)), 1e-30)
 
     def predicted(frame: Frame, inverse_radius: Array, rows: Any) -> Array:
         position, velocity = state[rows].T.reshape(2, 3, -1)
-        return np.stack(two_body_acceleration(frame, inverse_radius, position, velocity)[:2], -1) / size
+        return (
+            np.stack(two_body_acceleration(frame, inverse_radius, position, velocity)[:2], -1)
+            / size
+        )
 
     return _fit(time, acceleration / size, predicted, mu)
 
@@ -147,7 +158,9 @@ def _fit(time: Array, data: Array, model: Callable[..., Array], mu: float) -> El
         axis = latus / (1 - e**2)
         anomaly = eccentric_anomaly(mean + np.sqrt(mu / axis**3) * (time[rows] - middle), e)
         q = 1 / (axis * (1 - e * np.cos(anomaly)))
-        frame = exact_frame(mu, np.sqrt(mu * latus), q, np.sqrt(mu * axis) * e * np.sin(anomaly) * q)
+        frame = exact_frame(
+            mu, np.sqrt(mu * latus), q, np.sqrt(mu * axis) * e * np.sin(anomaly) * q
+        )
         return model(frame, q, rows) - data[rows]
 
     def unpack(v: Array) -> tuple[float, float, float]:
@@ -156,13 +169,21 @@ def _fit(time: Array, data: Array, model: Callable[..., Array], mu: float) -> El
         return latus, 0.99 * np.tanh(np.hypot(v[1], v[2])), np.arctan2(v[2], v[1])
 
     sizes, phases = np.meshgrid(np.linspace(0.05, 2.6, 40), np.linspace(-np.pi, np.pi, 25)[1:])
-    sizes, phases, coarse = sizes.reshape(-1, 1), phases.reshape(-1, 1), slice(0, None, len(time) // 40)
+    sizes, phases, coarse = (
+        sizes.reshape(-1, 1),
+        phases.reshape(-1, 1),
+        slice(0, None, len(time) // 40),
+    )
     fits = []
     for e in (0.1, 0.4, 0.65, 0.82):
         errors = misfit(RADIUS_EARTH * np.exp(sizes), e, phases, coarse)
         best, reach = np.argmin((errors**2).sum(axis=(1, 2))), np.arctanh(e / 0.99)
-        start = np.concatenate([sizes[best], reach * np.cos(phases[best]), reach * np.sin(phases[best])])
-        fits.append(least_squares(lambda v: misfit(*unpack(v)).ravel(), start, method="lm", max_nfev=200))
+        start = np.concatenate(
+            [sizes[best], reach * np.cos(phases[best]), reach * np.sin(phases[best])]
+        )
+        fits.append(
+            least_squares(lambda v: misfit(*unpack(v)).ravel(), start, method="lm", max_nfev=200)
+        )
     fit = min(fits, key=lambda result: result.cost)
 
     def elements(v: Array, near: float = 0) -> Array:
@@ -171,7 +192,9 @@ def _fit(time: Array, data: Array, model: Callable[..., Array], mu: float) -> El
         return np.array([e, axis, middle - mean * np.sqrt(axis**3 / mu)])
 
     values, phase = elements(fit.x), unpack(fit.x)[2]
-    slopes = np.array([elements(fit.x + 1e-8 * unit, phase) - values for unit in np.eye(3)]).T / 1e-8
+    slopes = (
+        np.array([elements(fit.x + 1e-8 * unit, phase) - values for unit in np.eye(3)]).T / 1e-8
+    )
     # Neighbouring residuals are correlated, so the scatter is taken between twelve long stretches.
     scores = np.array([part.sum(axis=0) for part in np.array_split(fit.jac * fit.fun[:, None], 12)])
     errors = np.linalg.norm(slopes @ np.linalg.pinv(fit.jac.T @ fit.jac, 1e-15) @ scores.T, axis=1)

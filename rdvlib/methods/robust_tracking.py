@@ -125,7 +125,9 @@ def _solve(
     limits, model = thrust_left(chaser, reserve), uncertain_model(orbit, chaser)
     stated = partial(theorem, model, (Q, R), starts, limits)
 
-    def inequalities(X: Array, epsilon: float, Y: Any = None, rho: Any = preset) -> dict[str, Array]:
+    def inequalities(
+        X: Array, epsilon: float, Y: Any = None, rho: Any = preset
+    ) -> dict[str, Array]:
         return stated(X, Y if gain is None else gain @ X, epsilon, rho)
 
     rough = lqr.gentle(model[0], model[1], Q, R, starts, limits)
@@ -148,7 +150,9 @@ def _solve(
     scope = "the first-order model in eccentricity, with exact sensors and thrusters"
     scope += "" if feed_forward else ", and a reference of zero"
     bounds = reserve + thrust_on(P, K), preset or solution["rho"]
-    certificate = Certificate(P, path.state(0), np.eye(6), np.zeros((1, 6)), *bounds, scope, solution)
+    certificate = Certificate(
+        P, path.state(0), np.eye(6), np.zeros((1, 6)), *bounds, scope, solution
+    )
     return StateFeedback(K, path, chaser.mass * bool(feed_forward), Q, R, certificate)
 
 

@@ -65,13 +65,16 @@ def stability(
 def theorem(
     stable: Array,
     weights: tuple[Array, Array],
-    starts: Array,
+    starts: list[Array],
     max_thrust: Array,
     X: Array,
     Y: Array,
     rho: float,
 ) -> dict[str, Array]:
-    """The repair: the matrix from `stability` with a guaranteed cost, and the starts inside X."""
+    """The repair: the matrix from `stability` with a guaranteed cost, and the starts inside X.
+
+    A start with six entries leaves the first value of the integral free.
+    """
     Q, R = weights
     state = np.vstack([X, np.zeros((24, 9))])
     thrust = np.vstack([Y.T, -Y.T, np.zeros((15, 3))])
@@ -79,11 +82,19 @@ def theorem(
     for axis, row, limit in zip("xyz", Y, max_thrust, strict=True):
         matrices[f"thrust {axis} (24)"] = blocks([-(limit**2), row[None]], [-X])
     for number, start in enumerate(starts, 1):
-        matrices[f"start {number}"] = blocks([-1, start[None]], [-X])
+        matrices[f"start {number}"] = blocks([-1, start[None]], [-X[: len(start), : len(start)]])
     return matrices
 
 
-_MASS, _SUBTRACT_REFERENCE = 27, 28
+_MASS, _SUBTRACT_REFERENCE, _PRELOAD = 27, 28, 29
+
+
+def _begin(bus: Any, p: Any) -> None:
+    for axis in range(3):
+        for i in range(6):
+            for j in lanes(bus):
+                error = bus.measured[i, j] - bus.reference[i, j]
+                bus.memory[axis, j] += p[_PRELOAD + 6 * axis + i] * error
 
 
 def _sample(bus: Any, p: Any) -> None:
@@ -109,22 +120,28 @@ def _integrate(bus: Any, p: Any) -> None:
 class SampledFeedback(StateFeedback):
     """The law u = u_ff - K ζ, computed every `sample_period` seconds and held. K is 3 x 9.
 
-    In a run, `memory` is the integral of the position error. With `subtract_reference` false
-    the first six entries of ζ are the state itself, not its error, as in the paper.
+    In a run, `memory` is the integral of the position error.
+
+    Attributes:
+        subtract_reference: If false, ζ begins with the state and not its error, as in the paper.
+        preload: The integral starts at this 3 x 6 matrix times the first error; zero by default.
     """
 
     sample_period: float
     subtract_reference: bool = True
+    preload: Any = ((0,) * 6,) * 3
 
     def __post_init__(self) -> None:
         self._keep(gain=check.shaped("gain", self.gain, 3, 9))
+        self._keep(preload=check.shaped("preload", self.preload, 3, 6))
         check.positive("sample_period", self.sample_period)
         self._check_shared()
 
     @property
     def law(self) -> Law:
-        hooks = {"tick": _sample, "rate": _integrate, "memory_scale": (1.0,) * 3}
-        return self._law(hold_stored, self.subtract_reference, **hooks, period=self.sample_period)
+        hooks = {"begin": _begin, "tick": _sample, "rate": _integrate, "memory_scale": (1.0,) * 3}
+        numbers = self.subtract_reference, self.preload
+        return self._law(hold_stored, *numbers, **hooks, period=self.sample_period)
 
 
 def _guess(model: LinearModel, rough: lqr.Gentle, h: float, delta: float) -> dict[str, Any]:
@@ -211,41 +228,36 @@ def design(
     errors, n = initial_errors(initial_error), orbit.mean_motion
     reserve = reserved_thrust(orbit, chaser, path) / (1 - delta)
     limits = thrust_left(chaser, reserve)
-    fastest = np.inf if sample_period is None else 0.3 / check.positive("sample_period", sample_period)
+    fastest = (
+        np.inf if sample_period is None else 0.3 / check.positive("sample_period", sample_period)
+    )
     rate = lqr.gentle(*cw_model(n, chaser.mass), Q, R, errors, limits, fastest).rate
     h = sample_period or float(f"{0.02 / rate:.1g}")
     # The integral is weighted to act about three times more slowly than the rest of the loop.
     weights = block_diag(Q, Q[:3, :3] * (rate / 3) ** 2), R
-    model, lift = integral_model(n, chaser.mass), np.eye(9, 6)
-    rest = np.zeros(3)
-    steady = holding_acceleration(first_order_frame(n, 0, 0), path.goal[:3], rest, rest)
-    # The extra command that the integrator ends up supplying, for each extreme thruster.
-    trims = np.array(list(itertools.product(1 / (1 + delta * np.array([-1, 1])) - 1, repeat=3)))
-    trims = np.unique(trims * chaser.mass * np.array(steady) + 0.0, axis=0)
-    starts = errors @ lift.T
+    model, trims = integral_model(n, chaser.mass), chaser.mass * _trims(n, path.goal[:3], delta)
+    rough = lqr.gentle(*model, *weights, errors @ np.eye(6, 9), limits, fastest)
+    variables, starts = _guess(model, rough, h, delta) | {"rho": rough.cost}, list(errors)
 
     def inequalities(X: Array, Y: Array, rho: float, **others: Any) -> dict[str, Array]:
         stable = stability(model, h, delta, X, Y, **others)
         return theorem(stable, weights, starts, limits, X, Y, rho)
 
     try:
-        for attempt in range(6):
-            rough = lqr.gentle(*model, *weights, starts, limits, fastest)
-            variables = _guess(model, rough, h, delta) | {"rho": rough.cost}
+        for share in (0.05, 0.2, 0.5, 0.5, 0.5, 0.5):
             solution = lmi.solve(inequalities, variables, "rho")
-            P = inverse(solution["X"])
-            K = solution["Y"] @ P
-            # Measured from its final value, the integral starts at minus that value.
+            X, P = solution["X"], inverse(solution["X"])
+            K, preload = solution["Y"] @ P, X[6:, :6] @ inverse(X[:6, :6])
+            # Measured from its final value, the integral starts short by that value.
             offsets = np.pad(np.linalg.solve(K[:, 6:], trims.T).T, ((0, 0), (6, 0)))
-            bounds = reserve + thrust_on(P, K), solution["rho"]
-            scope = _scope(h, delta, trims.any())
-            proof = Certificate(P, path.state(0), lift, offsets, *bounds, scope, solution)
+            bounds = reserve + thrust_on(P, K), solution["rho"], _scope(h, delta, trims.any())
+            lift = np.vstack([np.eye(6), preload])
+            proof = Certificate(P, path.state(0), lift, offsets, *bounds, solution)
             if proof.covers(errors + proof.origin).all():
-                certificate = None if path.end_time > 0 else proof
-                return SampledFeedback(K, path, chaser.mass, Q, R, certificate, sample_period=h)
-            # Those offsets depend on the gain, so design again around them, with room to spare.
-            widened = (errors @ lift.T)[:, None] + 1.3 * offsets
-            starts = (1 + 0.02 * 2**attempt) * widened.reshape(-1, 9)
+                shared = K, path, chaser.mass, Q, R, None if path.end_time else proof
+                return SampledFeedback(*shared, sample_period=h, preload=preload)
+            # The offsets depend on the gain, so design again with a share of the ellipsoid for them.
+            starts = [*errors / np.sqrt(1 - share), *1.3 * offsets / np.sqrt(share)]
         raise lmi.InfeasibleError("No certificate found that also covers the steady thrust.")
     except lmi.InfeasibleError as error:
         raise lmi.InfeasibleError(
@@ -254,6 +266,14 @@ def design(
             f"with a sector of {delta:g}. Sample faster, narrow the sector, or raise max_thrust.",
             error.evidence,
         ) from None
+
+
+def _trims(mean_motion: float, point: Array, delta: float) -> Array:
+    """The extra acceleration that the integrator ends up commanding, for each extreme thruster."""
+    rest = np.zeros(3)
+    steady = holding_acceleration(first_order_frame(mean_motion, 0, 0), point, rest, rest)
+    shortfalls = list(itertools.product([1 / (1 - delta) - 1, 1 / (1 + delta) - 1], repeat=3))
+    return np.unique(np.multiply(shortfalls, steady) + 0.0, axis=0)
 
 
 def _scope(h: float, delta: float, steady_thrust: bool) -> str:

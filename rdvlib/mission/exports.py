@@ -26,7 +26,9 @@ def _write_csv(path: Path, columns: dict[str, Any]) -> None:
         stream.write(",".join(columns) + "\n")
         for first in range(0, len(next(iter(columns.values()))), 20_000):
             rows = np.column_stack([column[first : first + 20_000] for column in columns.values()])
-            text = "".join(",".join(["%.12g"] * len(columns)) % tuple(row) + "\n" for row in rows.tolist())
+            text = "".join(
+                ",".join(["%.12g"] * len(columns)) % tuple(row) + "\n" for row in rows.tolist()
+            )
             # A run that never settled has an empty cell, which a spreadsheet understands.
             stream.write(text.replace("inf", ""))
 
@@ -38,19 +40,34 @@ def write_run(folder: Path, mission: Mission, run: rdv.Run) -> None:
     _write_csv(folder / "trajectory.csv", columns | _named("reference_{}", _STATE, run.reference))
     scenario, target = mission.scenario, _target_states(mission, run.time)
     epoch = parse_epoch(scenario.target.epoch or DEFAULT_EPOCH)
-    for role, states in {"target": target, "chaser": rdv.hill_to_inertial(target, run.state)}.items():
+    for role, states in {
+        "target": target,
+        "chaser": rdv.hill_to_inertial(target, run.state),
+    }.items():
         name = getattr(scenario, role).name or role.upper()
         (folder / f"{role}.oem").write_text(write_oem(name, mission.frame, epoch, run.time, states))
 
 
 def write_campaign(folder: Path, study: rdv.Campaign) -> None:
     """runs.csv, with one row for each run."""
-    flags = {name: getattr(study, name) for name in ("covered", "settled", "limit_broken", "diverged")}
+    flags = {
+        name: getattr(study, name) for name in ("covered", "settled", "limit_broken", "diverged")
+    }
     figures = quantities(study)
-    columns = {"run": np.arange(len(study))} | flags | _named("peak_thrust_{}_n", "xyz", figures.pop("peak_thrust_n"))
-    columns |= figures | _named("initial_{}", _STATE, study.initial_state) | _named("final_{}", _STATE, study.final_state)
+    columns = (
+        {"run": np.arange(len(study))}
+        | flags
+        | _named("peak_thrust_{}_n", "xyz", figures.pop("peak_thrust_n"))
+    )
+    columns |= (
+        figures
+        | _named("initial_{}", _STATE, study.initial_state)
+        | _named("final_{}", _STATE, study.final_state)
+    )
     columns |= {"mass_kg": study.mass, "phase_deg": np.degrees(study.phase)}
-    _write_csv(folder / "runs.csv", columns | _named("thruster_gain_{}", "xyz", study.thruster_gain))
+    _write_csv(
+        folder / "runs.csv", columns | _named("thruster_gain_{}", "xyz", study.thruster_gain)
+    )
 
 
 def _target_states(mission: Mission, time: Array) -> Array:
@@ -62,4 +79,6 @@ def _target_states(mission: Mission, time: Array) -> Array:
         bulge = j2_acceleration(J2_STRENGTH * orbit.mu, state[:3], (0, 0, 1))
         return np.append(state[3:], bulge - orbit.mu * state[:3] / np.linalg.norm(state[:3]) ** 3)
 
-    return solve_ivp(rates, (0, time[-1]), orbit.state(0), "DOP853", time, rtol=1e-12, atol=1e-9).y.T
+    return solve_ivp(
+        rates, (0, time[-1]), orbit.state(0), "DOP853", time, rtol=1e-12, atol=1e-9
+    ).y.T

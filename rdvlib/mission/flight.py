@@ -35,13 +35,19 @@ def _with_files(scenario: Scenario, folder: Path) -> "Mission":
     with within("target.epoch"):
         epoch = parse_epoch(scenario.target.epoch) if scenario.target.epoch else None
     if scenario.chaser.file and not scenario.target.file:
-        raise ValueError("chaser.file: expected target.file too, which fixes the epoch and the frame")
+        raise ValueError(
+            "chaser.file: expected target.file too, which fixes the epoch and the frame"
+        )
     data, tracks = scenario.model_dump(exclude_unset=True), {}
     for role, craft in {"target": scenario.target, "chaser": scenario.chaser}.items():
         if craft.file:
             with within(f"{role}.file"):
-                track = tracks[f"{role}.file: {craft.file}"] = read_track(folder / craft.file, craft.object)
-            data[role] = {"name": track.name[:200]} | {k: v for k, v in data[role].items() if k not in {"file", "object"}}
+                track = tracks[f"{role}.file: {craft.file}"] = read_track(
+                    folder / craft.file, craft.object
+                )
+            data[role] = {"name": track.name[:200]} | {
+                k: v for k, v in data[role].items() if k not in {"file", "object"}
+            }
     if not tracks:
         return Mission(scenario)
     epoch, states = at_one_epoch(tracks, epoch)
@@ -51,12 +57,17 @@ def _with_files(scenario: Scenario, folder: Path) -> "Mission":
     if len(states) == 2:
         relative = rdv.inertial_to_hill(*states)
         _check_range("chaser.file", relative[:3], orbit)
-        data["chaser"] |= {"position_m": relative[:3].tolist(), "velocity_m_s": relative[3:].tolist()}
+        data["chaser"] |= {
+            "position_m": relative[:3].tolist(),
+            "velocity_m_s": relative[3:].tolist(),
+        }
     notes = [f"{track.name}: {note}" for track in tracks.values() for note in track.notes]
     for track in tracks.values():
         if track.mean_elements and len(tracks) == 2:
             age = abs(track.epoch - epoch) / timedelta(hours=1)
-            notes.append(f"{track.name}: mean elements, {age:.1f} h from their epoch. Its position may be a kilometre or more off.")
+            notes.append(
+                f"{track.name}: mean elements, {age:.1f} h from their epoch. Its position may be a kilometre or more off."
+            )
     return Mission(validate(data), next(iter(tracks.values())).frame, tuple(notes))
 
 
@@ -121,7 +132,10 @@ class Mission:
         goal = self.scenario.controller
         if not goal.waypoints:
             return rdv.Reference.hold(_in_hill(goal.hold_point_m or [0, 0, 0], goal.frame))
-        points = [self.state[:3], *(_in_hill(point.position_m, goal.frame) for point in goal.waypoints)]
+        points = [
+            self.state[:3],
+            *(_in_hill(point.position_m, goal.frame) for point in goal.waypoints),
+        ]
         return rdv.Reference.waypoints([0, *(point.time_s for point in goal.waypoints)], points)
 
     def errors_to_cover(self, half_widths: list[float]) -> Array:
@@ -151,8 +165,16 @@ class Mission:
             given.sampling_jitter,
         )
         box = rdv.Box(simulation.box_position_m, simulation.box_velocity_m_s)
-        shared = {name: getattr(self, name) for name in ("orbit", "chaser", "controller", "state", "duration")}
-        return shared | {"disturbances": disturbances, "box": box, "clip": simulation.clip, "seed": simulation.seed}
+        shared = {
+            name: getattr(self, name)
+            for name in ("orbit", "chaser", "controller", "state", "duration")
+        }
+        return shared | {
+            "disturbances": disturbances,
+            "box": box,
+            "clip": simulation.clip,
+            "seed": simulation.seed,
+        }
 
     def fly(self) -> rdv.Run:
         """The nominal run, with the scenario's disturbances."""
@@ -164,5 +186,7 @@ class Mission:
         """A campaign with the scenario's dispersion. `options` go to `rdv.campaign`."""
         given, flight = self.scenario.dispersion, self._flight()
         fractions = given.mass_fraction, given.thruster_gain_fraction
-        dispersion = rdv.Dispersion(given.position_m, given.velocity_m_s, *fractions, np.radians(given.phase_deg))
+        dispersion = rdv.Dispersion(
+            given.position_m, given.velocity_m_s, *fractions, np.radians(given.phase_deg)
+        )
         return rdv.campaign(**flight | options, runs=runs, dispersion=dispersion)

@@ -21,7 +21,9 @@ def folded(value: Any) -> Any:
 
 def numbers(count: int, **bounds: Any) -> Any:
     """The type of a list of exactly `count` numbers."""
-    return Annotated[list[Annotated[float, Field(**bounds)]], Field(min_length=count, max_length=count)]
+    return Annotated[
+        list[Annotated[float, Field(**bounds)]], Field(min_length=count, max_length=count)
+    ]
 
 
 def one_or(count: int, **bounds: Any) -> Any:

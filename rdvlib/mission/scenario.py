@@ -46,7 +46,11 @@ class Craft(Section):
         if self.file and (both := self.model_fields_set & {required, *others}):
             raise ValueError(f"expected file or {min(both)}, not both")
         if not self.file and (self.object or getattr(self, required) is None):
-            raise ValueError("expected a file with that object" if self.object else f"expected {required} or file")
+            raise ValueError(
+                "expected a file with that object"
+                if self.object
+                else f"expected {required} or file"
+            )
 
 
 class Target(Craft):
@@ -64,7 +68,9 @@ class Target(Craft):
         self._file_or("semi_major_axis_km", "eccentricity", *angles)
         axis = self.semi_major_axis_km
         if axis and axis > 1e6:
-            raise ValueError(f"semi_major_axis_km is {axis:g}; expected kilometres, at most a million. Is it in metres?")
+            raise ValueError(
+                f"semi_major_axis_km is {axis:g}; expected kilometres, at most a million. Is it in metres?"
+            )
         if axis and axis * (1 - self.eccentricity) < 6378.137:
             raise ValueError(
                 f"semi_major_axis_km = {axis:g} with eccentricity = {self.eccentricity:g} puts the "
@@ -136,13 +142,19 @@ def read_scenario(path: Path) -> Scenario:
 def validate(data: dict[str, Any]) -> Scenario:
     """A scenario from its tables, or a ValueError about the first thing wrong with them."""
     if data.get("format", FORMAT) != FORMAT:
-        raise ValueError(f"format: is {data['format']!r}; this version of rdvlib reads format {FORMAT}")
+        raise ValueError(
+            f"format: is {data['format']!r}; this version of rdvlib reads format {FORMAT}"
+        )
     options = data.get("controller")
     if isinstance(options, dict):
         method = folded(options.get("method", "robust-tracking"))
         if not isinstance(method, str) or method not in METHODS:
-            raise ValueError(f"controller.method: is {method!r}; {suggestion(str(method), METHODS)}")
-        data = data | {"controller": _checked(METHODS[method], options | {"method": method}, "controller")}
+            raise ValueError(
+                f"controller.method: is {method!r}; {suggestion(str(method), METHODS)}"
+            )
+        data = data | {
+            "controller": _checked(METHODS[method], options | {"method": method}, "controller")
+        }
     return _checked(Scenario, data)
 
 
@@ -157,9 +169,13 @@ def _checked(model: Any, data: dict[str, Any], *table: str) -> Any:
     if error["type"] == "extra_forbidden":
         for part in error["loc"][:-1]:
             model = Waypoint if isinstance(part, int) else model.model_fields[part].annotation
-        raise ValueError(f"{key[:100]}: unknown key; {suggestion(str(place[-1]), model.model_fields)}")
+        raise ValueError(
+            f"{key[:100]}: unknown key; {suggestion(str(place[-1]), model.model_fields)}"
+        )
     if error["type"] == "missing":
-        raise ValueError(f"{key}: is missing; expected {'a table' if len(place) == 1 else 'a value'}")
+        raise ValueError(
+            f"{key}: is missing; expected {'a table' if len(place) == 1 else 'a value'}"
+        )
     if error["type"] == "value_error":
         raise ValueError(f"{key}: {error['ctx']['error']}")
     expected = "expected a table" if error["type"] == "model_type" else error["msg"]

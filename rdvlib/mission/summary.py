@@ -33,7 +33,9 @@ def of_run(mission: Mission, run: rdv.Run) -> dict[str, Any]:
     warnings = assumptions(mission)
     if run.limit_broken:
         handling = "It was clipped." if mission.scenario.simulation.clip else "It was not clipped."
-        warnings.append(f"Thrust limit exceeded: the command reached ({as_text(run.peak_thrust)}) N, against ({as_text(run.max_thrust)}) N. {handling}")
+        warnings.append(
+            f"Thrust limit exceeded: the command reached ({as_text(run.peak_thrust)}) N, against ({as_text(run.max_thrust)}) N. {handling}"
+        )
     if run.diverged:
         verdict = f"Diverged after {run.time[-1]:,.0f} s"
     elif np.isfinite(run.settling_time):
@@ -42,7 +44,11 @@ def of_run(mission: Mission, run: rdv.Run) -> dict[str, Any]:
         miss = np.abs(run.final_state - mission.reference.goal).reshape(2, 3).max(axis=1)
         verdict = f"Not arrived: still {miss[0]:.3g} m and {miss[1]:.2g} m/s from the goal after {mission.duration:,.0f} s"
     verdict += f", on {run.delta_v:.3g} m/s, {'exceeding' if run.limit_broken else 'within'} the thrust limits."
-    flags = {"settled": np.isfinite(run.settling_time), "limit_broken": run.limit_broken, "diverged": run.diverged}
+    flags = {
+        "settled": np.isfinite(run.settling_time),
+        "limit_broken": run.limit_broken,
+        "diverged": run.diverged,
+    }
     results = {"final_state": run.final_state} | quantities(run) | flags
     return _record("run", mission, mission.scenario.simulation.seed, verdict, warnings, results)
 
@@ -53,12 +59,18 @@ def of_campaign(mission: Mission, study: rdv.Campaign, seed: int) -> dict[str, A
     if study.limit_broken.any():
         warnings.append(f"Thrust limit exceeded in {study.rate('limit_broken')} runs.")
     if not any(np.any(value) for value in mission.scenario.dispersion.model_dump().values()):
-        warnings.append("The scenario has no [dispersion], so every run has the same start and craft.")
+        warnings.append(
+            "The scenario has no [dispersion], so every run has the same start and craft."
+        )
     groups = {"all": None, "covered": study.covered, "not_covered": ~study.covered}
     results = {
         "runs": len(study),
-        "rates": {group: {e: study.rate(e, among)._asdict() for e in events} for group, among in groups.items()},
-        "percentiles": {"levels": _LEVELS} | {k: study.percentiles(v, _LEVELS) for k, v in _QUANTITIES.items()},
+        "rates": {
+            group: {e: study.rate(e, among)._asdict() for e in events}
+            for group, among in groups.items()
+        },
+        "percentiles": {"levels": _LEVELS}
+        | {k: study.percentiles(v, _LEVELS) for k, v in _QUANTITIES.items()},
     }
     verdict = (
         f"{study.settled.sum():,} of {len(study):,} runs arrived, {study.limit_broken.sum():,} exceeded "
@@ -73,23 +85,47 @@ def assumptions(mission: Mission) -> list[str]:
     options, certificate = scenario.controller, getattr(mission.controller, "certificate", None)
     most = 0.01 if getattr(options, "law", None) == "pd" else options.most_eccentricity
     if orbit.eccentricity > most:
-        warnings.append(f"Too eccentric: {options.method} assumes an eccentricity below about {most:g}, and this orbit's is {orbit.eccentricity:.3g}.")
+        warnings.append(
+            f"Too eccentric: {options.method} assumes an eccentricity below about {most:g}, and this orbit's is {orbit.eccentricity:.3g}."
+        )
     places = np.vstack([mission.state, mission.reference.state(mission.reference.grid())])
-    farthest, reach = np.linalg.norm(places[:, :3], axis=1).max(), 0.005 * orbit.semi_major_axis * (1 - orbit.eccentricity)
+    farthest, reach = (
+        np.linalg.norm(places[:, :3], axis=1).max(),
+        0.005 * orbit.semi_major_axis * (1 - orbit.eccentricity),
+    )
     if farthest > reach:
-        warnings.append(f"Too far: the linear model is good to about {reach / 1e3:.0f} km, and this mission reaches {farthest / 1e3:,.0f} km.")
-    if certificate and not getattr(options, "feed_forward", True) and (options.waypoints or np.any(options.hold_point_m)):
-        warnings.append("Without feed_forward, the certificate does not apply to a hold point or waypoints.")
+        warnings.append(
+            f"Too far: the linear model is good to about {reach / 1e3:.0f} km, and this mission reaches {farthest / 1e3:,.0f} km."
+        )
+    if (
+        certificate
+        and not getattr(options, "feed_forward", True)
+        and (options.waypoints or np.any(options.hold_point_m))
+    ):
+        warnings.append(
+            "Without feed_forward, the certificate does not apply to a hold point or waypoints."
+        )
     if options.method == "sampled-data" and not certificate:
-        warnings.append("The sampled-data certificate does not cover waypoints, so this flight has none.")
+        warnings.append(
+            "The sampled-data certificate does not cover waypoints, so this flight has none."
+        )
     if certificate and scenario.disturbances.model_dump(exclude_defaults=True):
-        warnings.append(f"The flight has disturbances. The certificate is only for {certificate.scope}.")
+        warnings.append(
+            f"The flight has disturbances. The certificate is only for {certificate.scope}."
+        )
     if mission.reference.end_time > mission.duration:
         warnings.append("The flight ends before the last waypoint.")
     return warnings
 
 
-def _record(kind: str, mission: Mission, seed: int, verdict: str, warnings: list[str], results: dict[str, Any]) -> dict[str, Any]:
+def _record(
+    kind: str,
+    mission: Mission,
+    seed: int,
+    verdict: str,
+    warnings: list[str],
+    results: dict[str, Any],
+) -> dict[str, Any]:
     controller = mission.controller
     certificate = getattr(controller, "certificate", None)
     proved = certificate and {
@@ -99,7 +135,11 @@ def _record(kind: str, mission: Mission, seed: int, verdict: str, warnings: list
         "least_margin": min(certificate.solution.margins.values()),
     }
     head = {"format": FORMAT, "kind": kind, "verdict": verdict, "warnings": warnings}
-    head |= {"method": mission.scenario.controller.method, "duration_s": mission.duration, "initial_state": mission.state}
+    head |= {
+        "method": mission.scenario.controller.method,
+        "duration_s": mission.duration,
+        "initial_state": mission.state,
+    }
     tail = {
         "max_thrust_n": mission.chaser.max_thrust,
         "cost_bound": certificate and certificate.cost_bound,
@@ -128,8 +168,14 @@ def _plain(value: Any) -> Any:
 def headline(summary: dict[str, Any]) -> Table:
     """The verdict and the warnings, then whose mission it is."""
     scenario = summary["scenario"]
-    names = {"Mission": scenario.get("name"), "Target": scenario["target"].get("name"), "Chaser": scenario["chaser"].get("name")}
-    rows = [["Warning", text] for text in summary["warnings"]] + [[k, v] for k, v in names.items() if v]
+    names = {
+        "Mission": scenario.get("name"),
+        "Target": scenario["target"].get("name"),
+        "Chaser": scenario["chaser"].get("name"),
+    }
+    rows = [["Warning", text] for text in summary["warnings"]] + [
+        [k, v] for k, v in names.items() if v
+    ]
     return Table(["Verdict", summary["verdict"]], [*rows, ["Method", summary["method"]]])
 
 

@@ -114,7 +114,7 @@ def two_impulse(orbit: Orbit, state: ArrayLike, duration: float) -> TwoImpulse:
 
     >>> first, second = rdv.two_impulse(rdv.Orbit(7e6, 0), [0, -1000, 0, 0, 0, 0], 2000)
     >>> first.round(3).tolist()
-    [-0.48, 0.129, 0.0]
+    [-0.476, 0.128, 0.0]
     """
     start = check.shaped("state", state, 6)
     transition = elliptic_transition(orbit, check.positive("duration", duration))
@@ -130,4 +130,4 @@ def two_impulse(orbit: Orbit, state: ArrayLike, duration: float) -> TwoImpulse:
                 f"the {motion} arrival point. Choose a slightly different duration"
             )
     arrival = transition[3:] @ np.concatenate([start[:3], departure])
-    return TwoImpulse(departure - start[3:], -arrival + 0.0)
+    return TwoImpulse(departure - start[3:] + 0.0, 0.0 - arrival)

@@ -21,12 +21,16 @@ def trajectory(runs: Mapping[str, Any], caption: str) -> None:
     lines, marks = [], []
     for (name, run), colour in zip(runs.items(), OTHER_COLOURS, strict=False):
         line = _xyz(run.state[:: max(1, len(run.time) // 500)])
-        lines.append(go.Scatter3d(**line, mode="lines", name=name, line={"color": colour, "width": 4}))
+        lines.append(
+            go.Scatter3d(**line, mode="lines", name=name, line={"color": colour, "width": 4})
+        )
         marks.append([np.interp(times, run.time, column) for column in run.state.T[:3]])
 
     def craft(k: int) -> go.Scatter3d:
         marker = {"color": OTHER_COLOURS[: len(runs)], "size": 5}
-        return go.Scatter3d(**_xyz(np.array(marks)[..., k]), mode="markers", marker=marker, showlegend=False)
+        return go.Scatter3d(
+            **_xyz(np.array(marks)[..., k]), mode="markers", marker=marker, showlegend=False
+        )
 
     star = {"symbol": "diamond", "size": 5, "color": "#E69F00"}
     target = go.Scatter3d(**_xyz(np.zeros((1, 3))), mode="markers", name="target", marker=star)
@@ -54,9 +58,13 @@ def slider(
     """Three Hill components against time, with a slider over `cases` of (time, values)."""
     fig = go.Figure()
     for index, (time, values) in enumerate(cases.values()):
-        for column, colour, name in zip(np.transpose(values), AXIS_COLOURS, LABELS["hill"], strict=True):
+        for column, colour, name in zip(
+            np.transpose(values), AXIS_COLOURS, LABELS["hill"], strict=True
+        ):
             points = {"x": np.float32(time), "y": np.float32(column)}  # type: ignore[arg-type]
-            fig.add_scatter(**points, mode="lines", name=name, line_color=colour, visible=index == 0)
+            fig.add_scatter(
+                **points, mode="lines", name=name, line_color=colour, visible=index == 0
+            )
     for limit, colour in zip(np.ravel(limits), AXIS_COLOURS, strict=False):
         for sign in (1, -1):
             fig.add_hline(sign * limit, line={"color": colour, "dash": "dash", "width": 1})

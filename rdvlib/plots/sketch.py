@@ -22,5 +22,7 @@ def loop(forward: Sequence[str], back: Sequence[str]) -> Figure:
     for i, box in enumerate(boxes):
         after = (i + 1) % len(boxes)
         ends = {"patchA": box.get_bbox_patch(), "patchB": boxes[after].get_bbox_patch()}
-        ax.annotate("", places[after], places[i], arrowprops={"arrowstyle": "-|>", "color": "k"} | ends)
+        ax.annotate(
+            "", places[after], places[i], arrowprops={"arrowstyle": "-|>", "color": "k"} | ends
+        )
     return fig

@@ -77,7 +77,9 @@ def show(fig: Figure, caption: str, alt: str, name: str | None = None) -> None:
             ax.label_outer()
     if entries:
         columns = min(3, 56 // (max(map(len, entries)) + 5)) or 1
-        fig.legend(entries.values(), entries, loc="outside upper center", ncols=columns, frameon=False)
+        fig.legend(
+            entries.values(), entries, loc="outside upper center", ncols=columns, frameon=False
+        )
     image = io.BytesIO()
     fig.savefig(image, format="png", dpi=170, metadata={"Software": None})
     html = (

@@ -43,7 +43,9 @@ def build(out: Path, sources: Path = SOURCES) -> Path:
 def run_chapters(chapters: list[Path], cache: Path) -> dict[str, Any]:
     """Execute in parallel the chapters whose source, library or data have changed."""
     library = [f for f in sorted(PACKAGE.rglob("*")) if f.suffix in {".py", ".toml", ".tle"}]
-    library = [f for f in library if f.relative_to(PACKAGE).parts[0] not in {"_sources", "publishing"}]
+    library = [
+        f for f in library if f.relative_to(PACKAGE).parts[0] not in {"_sources", "publishing"}
+    ]
     shared = "".join(map(metadata.version, _NUMERICAL)).encode()
     shared += b"".join(file.read_bytes() for file in library)
     cache.mkdir(parents=True, exist_ok=True)

@@ -15,7 +15,9 @@ def setup(app: Any) -> dict[str, bool]:
 def _choose_scripts(app: Any, page: str, template: str, context: Any, tree: Any) -> None:
     # Thebe is unused, and its script raises an error on every page.
     for kind in ("script_files", "css_files"):
-        context[kind][:] = [f for f in context[kind] if "thebe" not in f"{f.filename}{f.attributes}".lower()]
+        context[kind][:] = [
+            f for f in context[kind] if "thebe" not in f"{f.filename}{f.attributes}".lower()
+        ]
     if "plotly-graph-div" in context.get("body", ""):
         app.add_js_file("plotly.min.js")
 

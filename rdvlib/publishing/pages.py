@@ -19,7 +19,9 @@ def collect(notebooks: dict[str, Any]) -> tuple[list[dict[str, Any]], dict[str, 
                 record = output.get("metadata", {}).get("rdv", {})
                 values |= {f"{chapter}.{k}": v for k, v in record.get("values", {}).items()}
                 if "claim" in record:
-                    claims.append(record["claim"] | {"evidence": f"{chapter}.html#{record['claim']['id']}"})
+                    claims.append(
+                        record["claim"] | {"evidence": f"{chapter}.html#{record['claim']['id']}"}
+                    )
     return claims, values
 
 

@@ -21,7 +21,9 @@ def fragments(claims: list[dict[str, Any]]) -> dict[str, str]:
             + [paper.badge(c["verdict"])]
             for c in own
         ]
-        sections.append(f"## {data['title']}\n\n" + _table(["Claim", "Published", "Here", "Verdict"], rows))
+        sections.append(
+            f"## {data['title']}\n\n" + _table(["Claim", "Published", "Here", "Verdict"], rows)
+        )
         counts = Counter(claim["verdict"] for claim in own)
         chapter = _link(own[0]["evidence"].split("#")[0], data["title"])
         totals.append([chapter, *(str(counts[verdict]) for verdict in VERDICTS)])

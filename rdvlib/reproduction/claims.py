@@ -48,7 +48,9 @@ class Claim:
             excess = np.abs(ours - self.truth) - np.abs(theirs - self.truth)
         else:
             excess = np.abs(ours - theirs) if self.comparison == "equal" else ours - theirs
-        return bool(np.all(excess <= self.tolerance, where=True if self.mask is None else self.mask))
+        return bool(
+            np.all(excess <= self.tolerance, where=True if self.mask is None else self.mask)
+        )
 
     @property
     def verdict(self) -> str:

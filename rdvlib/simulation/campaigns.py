@@ -67,7 +67,9 @@ def campaign(
     """
     law = getattr(controller, "law", None)
     if not isinstance(law, Law):
-        raise ValueError("controller must be a design from rdvlib.methods; a function cannot compile")
+        raise ValueError(
+            "controller must be a design from rdvlib.methods; a function cannot compile"
+        )
     runs = check.whole("runs", runs, 1, MOST_RUNS)
     threads = _cores() if threads is None else check.whole("threads", threads, 1, 4096)
     plan = Plan(

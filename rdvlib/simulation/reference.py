@@ -56,7 +56,10 @@ class Reference:
         planned again from the state that the chaser measures at t = 0.
         """
         first, last = check.shaped("start", start, 6), check.shaped("end", end, 6)
-        duration, degree = check.positive("duration", duration), check.whole("degree", degree, 3, 60)
+        duration, degree = (
+            check.positive("duration", duration),
+            check.whole("degree", degree, 3, 60),
+        )
         lead = np.linspace(0, duration, degree + 1)[:, None]
         share = (1 - np.sign(np.arange(degree + 1) - degree / 2))[:, None] / 2
         leaving, arriving = first[:3] + lead * first[3:], last[:3] + (lead - duration) * last[3:]
@@ -102,4 +105,6 @@ def as_reference(reference: Any) -> Reference:
     """A Reference from itself, from a hold point, or from None for the target's position."""
     if isinstance(reference, Reference):
         return reference
-    return Reference.hold(np.zeros(3) if reference is None else check.shaped("reference", reference, 3))
+    return Reference.hold(
+        np.zeros(3) if reference is None else check.shaped("reference", reference, 3)
+    )

@@ -179,7 +179,9 @@ class Campaign(Tabular):
     def table(self) -> Table:
         groups = {"Covered starts": self.covered, "Other starts": ~self.covered}
         if self.covered.all() or not self.covered.any():
-            groups = {"All covered" if self.covered[0] else "None covered": np.ones(len(self), bool)}
+            groups = {
+                "All covered" if self.covered[0] else "None covered": np.ones(len(self), bool)
+            }
         events = {"Thrust limit broken": self.limit_broken, "Not settled": ~self.settled}
         rows = [
             [name, *(str(self.rate(event, among)) for among in groups.values())]

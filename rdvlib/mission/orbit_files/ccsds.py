@@ -24,6 +24,7 @@ _HEADER = {"CREATION_DATE": "2000-01-01T00:00:00", "ORIGINATOR": "UNKNOWN", "OBJ
 
 def kvn_entries(text: str) -> Iterator[Entry]:
     """One message, or several in a row."""
+    text = "\n".join(line.strip().replace("\t", " ") for line in text.split("\n"))
     for key, filler in _HEADER.items():
         text = re.sub(rf"(?m)^([ \t]*{key}[ \t]*=)[ \t]*$", rf"\1 {filler}", text)
     starts, line = [match.start() for match in KVN_START.finditer(text)], 0
@@ -62,7 +63,9 @@ def _check_xml(text: str) -> None:
     try:
         parser.Parse(text, True)
     except expat.ExpatError as error:
-        raise ValueError(f"line {error.lineno}: not valid XML: {expat.ErrorString(error.code)}") from None
+        raise ValueError(
+            f"line {error.lineno}: not valid XML: {expat.ErrorString(error.code)}"
+        ) from None
 
 
 def _parse(text: str, lines_before: int) -> Any:
@@ -82,24 +85,34 @@ def _entries(message: Any, place: str) -> Iterator[Entry]:
             "arg_of_pericenter mean_anomaly",
             data.tle_parameters: "bstar norad_cat_id ephemeris_type",
         }
-        yield omm_entry({k: getattr(part, k, None) for part, keys in parts.items() for k in keys.split()}, place)
+        yield omm_entry(
+            {k: getattr(part, k, None) for part, keys in parts.items() for k in keys.split()}, place
+        )
     elif isinstance(message, ccsds_ndm.Opm):
         metadata = message.segment.metadata
-        yield Entry(metadata.object_name, "", metadata.object_id, partial(_opm_track, message.segment))
+        yield Entry(
+            metadata.object_name, "", metadata.object_id, partial(_opm_track, message.segment)
+        )
     elif isinstance(message, ccsds_ndm.Oem):
         objects: dict[tuple[str, str], list[Any]] = {}
         for segment in message.segments:
-            objects.setdefault((segment.metadata.object_name, segment.metadata.object_id), []).append(segment)
+            objects.setdefault(
+                (segment.metadata.object_name, segment.metadata.object_id), []
+            ).append(segment)
         for (name, designator), segments in objects.items():
             yield Entry(name, "", designator, partial(_oem_track, name, segments))
     else:
-        raise ValueError(f"{place}: is a {type(message).__name__.upper()}; expected an OMM, OEM or OPM")
+        raise ValueError(
+            f"{place}: is a {type(message).__name__.upper()}; expected an OMM, OEM or OPM"
+        )
 
 
 def _frame(metadata: Any) -> str:
     frame = earth_inertial(metadata.center_name, metadata.ref_frame)
     if metadata.ref_frame_epoch and frame in {"MOD", "TOD", "TEME"}:
-        raise ValueError(f"REF_FRAME_EPOCH freezes {frame} at another date; expected the frame of date")
+        raise ValueError(
+            f"REF_FRAME_EPOCH freezes {frame} at another date; expected the frame of date"
+        )
     return frame
 
 
@@ -115,7 +128,9 @@ def _opm_track(segment: Any) -> Track:
 def _oem_track(name: str, parts: list[Any]) -> Track:
     frames, segments = {_frame(part.metadata) for part in parts}, []
     if len(frames) > 1:
-        raise ValueError(f"REF_FRAME changes between segments ({', '.join(sorted(frames))}); expected one")
+        raise ValueError(
+            f"REF_FRAME changes between segments ({', '.join(sorted(frames))}); expected one"
+        )
     for part in parts:
         about, parse = part.metadata, partial(parse_epoch, system=part.metadata.time_system)
         epochs = [parse(stamp) for stamp in part.data.state_vector_epochs]
@@ -132,11 +147,19 @@ def write_oem(name: str, frame: str, epoch: datetime, time: Array, states: Array
     label = " ".join(re.sub(r"[^ -~]|[=\[\]]", "_", name).split())[:100] or "UNNAMED"
     epochs = [epoch + timedelta(seconds=t) for t in time]
     # UTC cannot be differenced across a leap second, so such a flight is written in TAI.
-    offsets = {moment - datetime.fromisoformat(as_utc(moment)) for moment in (epochs[0], epochs[-1])}
+    offsets = {
+        moment - datetime.fromisoformat(as_utc(moment)) for moment in (epochs[0], epochs[-1])
+    }
     system, offset = ("UTC", offsets.pop()) if len(offsets) == 1 else ("TAI", timedelta())
     stamps = [(moment - offset).isoformat(timespec="microseconds") for moment in epochs]
     about = ccsds_ndm.OemMetadata(
-        label, "UNKNOWN", stamps[0], stamps[-1], center_name="EARTH", ref_frame=frame, time_system=system
+        label,
+        "UNKNOWN",
+        stamps[0],
+        stamps[-1],
+        center_name="EARTH",
+        ref_frame=frame,
+        time_system=system,
     )
     data = ccsds_ndm.OemData.from_numpy(stamps, np.ascontiguousarray(states / 1e3))
     header = ccsds_ndm.OdmHeader(f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%S}", "rdvlib")

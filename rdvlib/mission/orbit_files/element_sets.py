@@ -49,7 +49,9 @@ def tle_entries(text: str) -> Iterator[Entry]:
             raise ValueError(f"line {number}: expected line {2 if first else 1} of an element set")
         if first:
             lines, catalogue = (first, (number, line)), line[2:7].strip()
-            yield Entry(name or catalogue, catalogue, "", partial(_tle_track, name or catalogue, lines))
+            yield Entry(
+                name or catalogue, catalogue, "", partial(_tle_track, name or catalogue, lines)
+            )
             name, first = "", None
         elif kind == "1":
             first = number, line
@@ -64,10 +66,14 @@ def _tle_track(name: str, lines: tuple[tuple[int, str], ...]) -> Track:
         if len(line) != 69 or not line.isascii() or not re.fullmatch(_LAYOUTS[line[0]], line):
             raise ValueError(f"line {number}: expected the 69 fixed columns of a TLE line")
         if line[68] != str(compute_checksum(line)):
-            raise ValueError(f"line {number}: checksum is {line[68]}; expected {compute_checksum(line)}")
+            raise ValueError(
+                f"line {number}: checksum is {line[68]}; expected {compute_checksum(line)}"
+            )
     (_, one), (number, two) = lines
     if one[2:7] != two[2:7]:
-        raise ValueError(f"line {number}: object {two[2:7]}; expected {one[2:7]}, as on the line before")
+        raise ValueError(
+            f"line {number}: object {two[2:7]}; expected {one[2:7]}, as on the line before"
+        )
     # Blank drag fields mean zero, which the parser does not know.
     for start, zero in [(33, " .00000000"), (44, " 00000-0"), (53, " 00000-0")]:
         if one[start : start + len(zero)].isspace():
@@ -77,7 +83,11 @@ def _tle_track(name: str, lines: tuple[tuple[int, str], ...]) -> Track:
 
 def omm_entry(record: Mapping[Any, Any], place: str) -> Entry:
     """One OMM, as a mapping from its keywords to numbers or text."""
-    fields = {str(key).strip().upper(): str(value).strip() for key, value in record.items() if value is not None}
+    fields = {
+        str(key).strip().upper(): str(value).strip()
+        for key, value in record.items()
+        if value is not None
+    }
     number = fields.get("NORAD_CAT_ID", "")
     name = fields.get("OBJECT_NAME") or number or place
 
@@ -126,11 +136,15 @@ def csv_entries(text: str) -> Iterator[Entry]:
     """One OMM to a row. With semicolons or tabs between the cells, a decimal comma is read too."""
     heading = next(line for line in text.split("\n") if "MEAN_MOTION" in line.upper())
     delimiter, skipped = max(",;\t|", key=heading.count), text[: text.index(heading)].count("\n")
-    rows = csv.reader(io.StringIO(text[text.index(heading) :]), delimiter=delimiter, skipinitialspace=True)
+    rows = csv.reader(
+        io.StringIO(text[text.index(heading) :]), delimiter=delimiter, skipinitialspace=True
+    )
     try:
         keys = [key.strip().upper() for key in next(rows)]
         if repeated := {key for key in keys if key and keys.count(key) > 1}:
-            raise ValueError(f"line {skipped + 1}: expected each column once, but {min(repeated)} repeats")
+            raise ValueError(
+                f"line {skipped + 1}: expected each column once, but {min(repeated)} repeats"
+            )
         for row in rows:
             place = f"line {rows.line_num + skipped}"
             if not "".join(row).strip() or row[0].startswith("#"):

@@ -36,9 +36,15 @@ def parse_epoch(text: str, system: str = "UTC") -> datetime:
         if day.year != year or not 1957 <= year <= 2200:
             raise ValueError
     except (ValueError, OverflowError):
-        raise ValueError(f"epoch is {text!r}; expected a time such as 2026-01-31T12:00:00") from None
+        raise ValueError(
+            f"epoch is {text!r}; expected a time such as 2026-01-31T12:00:00"
+        ) from None
     offset = _leap_seconds(day) if system == "UTC" else timedelta(seconds=_BEHIND_TAI[system])
-    return day + offset + timedelta(hours=int(match[5]), minutes=int(match[6]), seconds=float(match[7]))
+    return (
+        day
+        + offset
+        + timedelta(hours=int(match[5]), minutes=int(match[6]), seconds=float(match[7]))
+    )
 
 
 def as_utc(epoch: datetime) -> str:

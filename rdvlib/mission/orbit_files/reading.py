@@ -9,10 +9,10 @@ from typing import Any
 from sgp4.alpha5 import from_alpha5
 
 from rdvlib.mission.orbit_files import ccsds, element_sets
+from rdvlib.mission.orbit_files.epochs import as_utc
 from rdvlib.mission.orbit_files.tracks import Entry, Track
 from rdvlib.mission.text import read_text, suggestion, within
 from rdvlib.motion.orbit import Orbit
-from rdvlib.mission.orbit_files.epochs import as_utc
 
 MOST_MEGABYTES = 200
 
@@ -36,7 +36,12 @@ def describe(path: Path, wanted: str | None = None) -> dict[str, Any]:
     with within(path):
         state = track.state_at(track.epoch)
         orbit = Orbit.from_state(state)
-    about = {"name": track.name, "epoch": as_utc(track.epoch), "time_system": "UTC", "frame": track.frame}
+    about = {
+        "name": track.name,
+        "epoch": as_utc(track.epoch),
+        "time_system": "UTC",
+        "frame": track.frame,
+    }
     return about | {"state": state.tolist(), "elements": elements(orbit), "notes": track.notes}
 
 
@@ -66,7 +71,12 @@ def _entries(text: str) -> list[Entry]:
 def _key(label: str) -> str:
     """A label without its case or spacing; a catalogue number, Alpha-5 included, as digits."""
     words = " ".join(label.upper().split())
-    if words.isascii() and words.isalnum() and len(words) < 10 and (words.isdigit() or len(words) == 5):
+    if (
+        words.isascii()
+        and words.isalnum()
+        and len(words) < 10
+        and (words.isdigit() or len(words) == 5)
+    ):
         with suppress(ValueError):
             return str(from_alpha5(words))
     return words
@@ -77,11 +87,16 @@ def _choose(entries: list[Entry], wanted: str | None) -> list[Entry]:
         key = _key(wanted)
         found = [e for e in entries if key and key in map(_key, (e.name, e.number, e.designator))]
         if not found:
-            raise ValueError(f"has no object {wanted!r}; {suggestion(wanted, (e.name for e in entries))}")
+            raise ValueError(
+                f"has no object {wanted!r}; {suggestion(wanted, (e.name for e in entries))}"
+            )
         entries = found
     objects = {_key(e.number) or (e.name, e.designator): e for e in entries}
     if len(objects) > 1:
-        some = ", ".join(" / ".join(dict.fromkeys([e.name, e.number or e.designator])) for e in list(objects.values())[:4])
+        some = ", ".join(
+            " / ".join(dict.fromkeys([e.name, e.number or e.designator]))
+            for e in list(objects.values())[:4]
+        )
         raise ValueError(
             f"holds {len(objects):,} objects{f' called {wanted!r}' if wanted else ''}, such as {some}; "
             "choose one by name or number, with --object or the key 'object'"

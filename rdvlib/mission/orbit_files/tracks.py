@@ -49,7 +49,9 @@ class Segment(NamedTuple):
 def earth_inertial(centre: str, frame: str) -> str:
     """The frame's name, if it is an inertial one centred on the Earth."""
     if centre.strip().upper() != "EARTH":
-        raise ValueError(f"CENTER_NAME is {centre.strip()}; only orbits about the Earth are supported")
+        raise ValueError(
+            f"CENTER_NAME is {centre.strip()}; only orbits about the Earth are supported"
+        )
     if frame.strip().upper() not in FRAMES:
         raise ValueError(f"REF_FRAME is {frame}; expected an inertial frame: {', '.join(FRAMES)}")
     return frame.strip().upper()
@@ -66,7 +68,9 @@ def from_mean_elements(name: str, satellite: Satrec) -> Track:
                 f"its elements are for {as_utc(own_epoch)}, more than {SGP4_REACH.days} days from "
                 f"{as_utc(epoch)}; expected elements of about the same date"
             )
-        error, position, velocity = satellite.sgp4_tsince((epoch - own_epoch) / timedelta(minutes=1))
+        error, position, velocity = satellite.sgp4_tsince(
+            (epoch - own_epoch) / timedelta(minutes=1)
+        )
         if error or not np.isfinite(position + velocity).all():
             raise ValueError(f"SGP4 fails: {SGP4_ERRORS.get(error, 'the elements are not valid')}")
         return 1e3 * np.array(position + velocity)
@@ -82,7 +86,9 @@ def from_segments(name: str, frame: str, segments: list[Segment], *notes: str) -
         for segment in reversed(segments):
             if segment.start <= epoch <= segment.stop:
                 return _interpolate(segment, epoch)
-        spans = "; ".join(" to ".join(dict.fromkeys(map(as_utc, (s.start, s.stop)))) for s in segments[:4])
+        spans = "; ".join(
+            " to ".join(dict.fromkeys(map(as_utc, (s.start, s.stop)))) for s in segments[:4]
+        )
         raise ValueError(f"has no state for {as_utc(epoch)} UTC; it covers only {spans}")
 
     return Track(name, frame, min(segment.start for segment in segments), state_at, notes=notes)
@@ -93,7 +99,9 @@ def _interpolate(segment: Segment, epoch: datetime) -> Array:
     if (offsets == 0).any():
         return segment.states[np.flatnonzero(offsets == 0)[-1]]
     if (np.diff(offsets) <= 0).any():
-        raise ValueError("its epochs repeat or run backward within a segment; expected them to increase")
+        raise ValueError(
+            "its epochs repeat or run backward within a segment; expected them to increase"
+        )
     rows = np.sort(np.argsort(np.abs(offsets))[:4])
     states, step = segment.states[rows], np.diff(offsets[rows]).max()
     turn = step * np.linalg.norm(states[:, 3:], axis=1) / np.linalg.norm(states[:, :3], axis=1)

@@ -48,8 +48,13 @@ study.spread()
 usage = (study.peak_thrust / mission.chaser.max_thrust).max(axis=1)
 fig, (top, bottom) = plots.figure(2, sharex=False)
 share = np.linspace(0, 1, 401)
-for ax, values, label in [(top, usage, "Peak thrust / limit"), (bottom, study.delta_v, "Delta-v (m/s)")]:
-    ax.plot(np.quantile(np.where(study.diverged, np.inf, values), share, method="lower"), 100 * share)
+for ax, values, label in [
+    (top, usage, "Peak thrust / limit"),
+    (bottom, study.delta_v, "Delta-v (m/s)"),
+]:
+    ax.plot(
+        np.quantile(np.where(study.diverged, np.inf, values), share, method="lower"), 100 * share
+    )
     ax.set(xlabel=label, ylabel="Runs below (%)")
 top.axvline(1, color="grey", linestyle="--", label="thrust limit")
 plots.show(fig, "How thrust and fuel are distributed.", "Two cumulative distributions.")

@@ -50,9 +50,7 @@ SETUP = np.dtype(
 )
 """What every run of a flight shares. The law's hooks and parameters are addresses, or 0."""
 
-START = np.dtype(
-    _lanes(state=6, radial=2, pole=3, mean_anomaly=1, inverse_mass=1, thruster_gain=3)
-)
+START = np.dtype(_lanes(state=6, radial=2, pole=3, mean_anomaly=1, inverse_mass=1, thruster_gain=3))
 """What differs between the runs of a block."""
 
 TALLY = np.dtype(

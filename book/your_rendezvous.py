@@ -1,0 +1,218 @@
+# %% [markdown]
+r"""
+# Your own rendezvous
+
+This chapter takes you from nothing to a certified controller for your spacecraft, with a report, in
+about five minutes. You need no Python until the last section.
+"""
+
+# %% tags=["hide-input"]
+import json
+import os
+import shlex
+import shutil
+import tempfile
+from contextlib import redirect_stderr, redirect_stdout
+from io import StringIO
+from pathlib import Path
+
+import numpy as np
+from scipy.linalg import eigvals
+
+import rdvlib as rdv
+from rdvlib import cli, mission, plots
+from rdvlib.mission.shipped import FOLDER
+from rdvlib.notebook import answer
+
+
+def shell(line, show=True):
+    """Run an `rdv` command as a terminal would, and show or return what it prints."""
+    with redirect_stdout(StringIO()) as printed, redirect_stderr(printed):
+        cli.main(shlex.split(line)[1:])
+    return print(printed.getvalue()) if show else printed.getvalue()
+
+
+# Work in a scratch folder, so that this page never touches your files.
+scratch = tempfile.TemporaryDirectory()
+os.chdir(scratch.name)
+
+# %% tags=["parameters"]
+example = "cargo-ship"  # any name that `rdv example` knows
+runs = 2000
+
+# %% [markdown]
+r"""
+## 1. Start from an example
+
+A **scenario** is a small text file, in TOML, with the unit in the name of every key. There is one for
+each paper, and three for typical missions: `cargo-ship`, `inspector` and `geo-servicer`.
+
+```bash
+rdv example cargo-ship > mission.toml
+```
+"""
+
+# %% tags=["hide-input"]
+text = mission.example(example)
+Path("mission.toml").write_text(text)
+answer(f"```toml\n{text}```")
+
+# %% [markdown]
+r"""
+Put in your own numbers. Only the orbit, the mass, the thrust limits and the start are essential; the
+[file formats](reference/formats.md) list every other key and its default.
+
+## 2. Design it, certify it and fly it
+"""
+
+# %%
+shell("rdv run mission.toml")
+
+# %% [markdown]
+r"""
+The verdict comes first, with a warning for each way in which the mission lies outside what was
+proved. Open `report.html` for the certificate, the gain and the plots; it needs no network. Beside
+it are the notebook that made it, the numbers as JSON and CSV, and both craft as CCSDS ephemerides
+for other tools.
+"""
+
+# %% tags=["nbval-check-output"]
+rdv.Table(
+    ["In mission-report"], [[file.name] for file in sorted(Path("mission-report").glob("[!.]*"))]
+)
+
+# %% [markdown]
+r"""
+A mistake gets one message, and writes nothing:
+"""
+
+# %%
+Path("typo.toml").write_text(text.replace("mass_kg", "mas_kg"))
+shell("rdv run typo.toml")
+
+# %% [markdown]
+r"""
+## 3. Fly it thousands of times
+
+The `[dispersion]` table says how the runs of a **campaign** differ. Starts that the certificate covers
+are counted apart from the rest. If too few are covered, widen `cover_position_m` and
+`cover_velocity_m_s`.
+"""
+
+# %%
+shell(f"rdv campaign mission.toml --runs {runs} --seed 1")
+
+# %% [markdown]
+r"""
+The same seed gives the same runs on any number of cores. Add `--scheduler ADDRESS` to spread them
+over a Dask cluster.
+
+## 4. Use real orbit files
+
+Either craft can come from a two-line element set (TLE), or from a CCSDS mean-elements, ephemeris or
+state message (OMM, OEM or OPM). Here is a pair of made-up satellites.
+"""
+
+# %%
+shutil.copy(FOLDER / "pair.tle", "pair.tle")
+shell('rdv orbit pair.tle --object "demo target"')
+
+# %%
+Path("pair.toml").write_text("""
+[target]
+file = "pair.tle"
+object = "DEMO TARGET"
+
+[chaser]
+file = "pair.tle"
+object = "DEMO CHASER"
+mass_kg = 150
+max_thrust_n = 4
+
+[controller]
+method = "lagrangian"
+hold_point_m = [0, -50, 0]
+""")
+shell("rdv run pair.toml")
+
+# %% [markdown]
+r"""
+The two are brought to one epoch and one frame before they are subtracted. Heed the warning: public
+element sets are good to about a kilometre, which is fine for sizing a mission and no use for flying
+one.
+
+## 5. Go on in Python
+
+`mission.load` turns a scenario into the objects that the chapters use.
+"""
+
+# %%
+mine = mission.load("mission.toml")
+run = mine.fly()
+plots.show(
+    plots.flight(run),
+    "The scenario's own flight. Dashed lines are the thrust limits.",
+    "Position and thrust on each axis against time.",
+)
+
+# %% [markdown]
+r"""
+Gains and linear models are plain arrays, so [python-control](https://python-control.readthedocs.io)
+takes them as they are. Here is the closed loop from a disturbing force to the state. That package is
+optional, so without it this cell finds the same poles with scipy.
+"""
+
+# %%
+A, B = rdv.cw_model(mine.orbit.mean_motion, mine.chaser.mass)
+K = rdv.methods.robust_tracking.design(mine.orbit, mine.chaser, [100, 100, 100, 0, 0, 0]).gain
+try:
+    import control
+
+    poles = control.feedback(control.ss(A, B, np.eye(6), 0), K).poles()
+except ImportError:
+    poles = eigvals(A - B @ K)
+
+rdv.Table(
+    ["Natural frequency (rad/s)", "Damping ratio"],
+    [[abs(p), -p.real / abs(p)] for p in np.sort_complex(poles) if p.imag >= 0],
+    2,
+)
+
+# %% [markdown]
+r"""
+## Exercises
+
+**1.** Fly the minimal scenario for the 5 km approach with each method's defaults, by changing one
+word. Which is cheapest?
+"""
+
+# %% tags=["solution"]
+rows = []
+for method in (
+    "robust-tracking",
+    "observer-based",
+    "sampled-data",
+    "unknown-orbit",
+    "lagrangian",
+    "lqr",
+):
+    Path("try.toml").write_text(
+        mission.example("robust-tracking").replace('"robust-tracking"', f'"{method}"')
+    )
+    printed = shell("rdv run try.toml --json", show=False)
+    result = json.loads(printed[printed.index("{") :])
+    rows.append(
+        [method, result["delta_v_m_s"], round(np.linalg.norm(result["final_state"][:3]), 1)]
+    )
+rdv.Table(["Method", "Delta-v (m/s)", "Range at 3000 s (m)"], rows, 3)
+
+# %% [markdown]
+r"""
+**2.** Give the cargo ship 2 N thrusters. What are you told?
+"""
+
+# %% tags=["solution"]
+Path("weak.toml").write_text(
+    mission.example("cargo-ship").replace("max_thrust_n = 220", "max_thrust_n = 2")
+)
+shell("rdv run weak.toml")

@@ -1,0 +1,52 @@
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import settings
+
+import rdvlib as rdv
+from rdvlib.cli import main
+from rdvlib.methods import robust_tracking
+
+settings.register_profile("quick", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("quick")
+
+ROOT = Path(__file__).parents[1]
+
+
+@pytest.fixture(scope="session")
+def approach():
+    """Example 1 of the robust tracking paper: orbit, chaser, controller and start."""
+    orbit, chaser = rdv.Orbit(7082.253e3, 0.05), rdv.Chaser(200, [50, 50, 20])
+    start = np.array([3000, -4000, 20, -3, 4, -0.02])
+    return orbit, chaser, robust_tracking.design(orbit, chaser, start), start
+
+
+@pytest.fixture
+def command(capsys, tmp_path, monkeypatch):
+    """Run `rdv` in an empty folder, and return its status, stdout and stderr."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        status = main([str(argument) for argument in arguments])
+        return status, *capsys.readouterr()
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def needs():
+    """Skip for want of something, or fail for it where the full tests are required."""
+
+    def check(present, reason):
+        if not present:
+            (pytest.fail if os.environ.get("RDV_FULL_TESTS") else pytest.skip)(reason)
+
+    return check
+
+
+@pytest.fixture(scope="session")
+def built(needs):
+    needs((ROOT / "_build/claims.json").exists(), "the book is not built: run `make book`")
+    return ROOT / "_build"

@@ -1,0 +1,161 @@
+"""The chapters, the builder and the claims."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+
+import nbformat
+import pytest
+from pinned import CHAPTERS, RESULTS, ROOT, with_results
+
+from rdvlib._execute import CellError, execute
+from rdvlib.publishing import build, pages
+from rdvlib.reproduction import Claim
+
+REQUIRED = {
+    "robust-tracking": "example1.gain example1.peak-thrust example2.gain example2.peak-thrust example2.tracking-error constant-reference",
+    "observer-based": "observable-count poles lmi-feasible gain thrust-limits",
+    "sampled-data": "gain-feasible holds-position peak-thrust max-nonlinearity max-interval",
+    "unknown-orbit": "final-position-error final-velocity-error control-magnitude eccentricity semi-major-axis perigee-time",
+    "lagrangian": "skew-symmetry stability-threshold rendezvous regulation docking",
+}
+
+
+def nbval(chapter, results, folder):
+    nbformat.write(with_results(chapter, results), folder / "chapter.ipynb")
+    command = [
+        sys.executable,
+        "-m",
+        "pytest",
+        "-q",
+        "-p",
+        "nbval_text_only",
+        "--nbval-lax",
+        "--nbval-current-env",
+    ]
+    environment = os.environ | {"PYTHONPATH": str(ROOT / "tests")}
+    return subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
+
+
+def committed(name):
+    return json.loads((RESULTS / f"{name}.json").read_text(encoding="utf-8"))
+
+
+@pytest.mark.parametrize("chapter", CHAPTERS, ids=lambda path: path.stem)
+def test_chapter_gives_its_committed_results(chapter, tmp_path):
+    results = committed(chapter.stem)
+    assert results
+    done = nbval(chapter, results, tmp_path)
+    assert done.returncode == 0, done.stdout[-4000:]
+
+
+def test_nbval_fails_when_a_number_drifts(tmp_path):
+    results = committed("lmi_design")
+    results[0][-1] = results[0][-1].replace("0.17", "0.18")
+    done = nbval(ROOT / "book/lmi_design.py", results, tmp_path)
+    assert re.search(r"\b1 failed", done.stdout)
+    assert "0.18" in done.stdout
+
+
+@pytest.mark.parametrize(
+    ("name", "parameters"),
+    [
+        (
+            "robust_tracking",
+            {"mass": 450, "eccentricity": 0.02, "start": [500, -1500, 100, 0, 1, 0]},
+        ),
+        (
+            "observer_based",
+            {"mass": 450, "max_thrust": [30, 30, 30], "start": [500, -1500, 100, 0, 1, 0]},
+        ),
+        ("sampled_data", {"mass": 450, "hold_point": [-10, -40, 5], "sample_period": 1}),
+        ("unknown_orbit", {"semi_major_axis": 12e6, "eccentricity": 0.4, "duration": 8000}),
+        (
+            "lagrangian",
+            {"eccentricity": 0.2, "start_lvlh": [500, -300, 800, 0, 0, 0], "damping": 0.05},
+        ),
+    ],
+)
+def test_a_changed_mission_runs_and_is_not_graded(name, parameters):
+    notebook = execute(ROOT / f"book/{name}.py", parameters)
+    assert pages.collect({name: notebook})[0] == []
+    shown = [
+        o.get("data", {}).get("text/plain", "")
+        for cell in notebook.cells
+        for o in cell.get("outputs", [])
+    ]
+    assert "Not graded" in shown
+    assert any(re.search(r"Not settled +0 of", text) for text in shown), "its campaign arrives"
+
+
+def test_claims_are_complete_and_follow_from_their_numbers(built):
+    data = json.loads((built / "claims.json").read_text(encoding="utf-8"))
+    claims = {claim["id"]: claim for claim in data["claims"]}
+    assert data["format"] == 1
+    assert {
+        f"{paper}.{key}" for paper, keys in REQUIRED.items() for key in keys.split()
+    } <= claims.keys()
+    for claim in claims.values():
+        fields = {key: value for key, value in claim.items() if key not in {"verdict", "evidence"}}
+        assert Claim(**fields).verdict == claim["verdict"]
+        assert bool(claim["tolerance"]) == bool(claim["tolerance_reason"])
+        assert claim["note"] or claim["verdict"] == "reproduced"
+
+
+@pytest.mark.parametrize(
+    ("fields", "verdict"),
+    [
+        ({"reproduced": [1, 2.05], "tolerance": 0.1}, "reproduced"),
+        ({"reproduced": [1, 2.2], "tolerance": 0.1, "assumption": "a"}, "not-reproduced"),
+        (
+            {"reproduced": [1, 9], "mask": [True, False], "assumption": "a"},
+            "reproduced-with-assumption",
+        ),
+        ({"reproduced": [0, 2], "comparison": "at-most"}, "reproduced"),
+        ({"reproduced": [0, 3], "comparison": "at-most", "counterexample": True}, "refuted"),
+        ({"reproduced": [4, 3], "comparison": "as-close-to-truth", "truth": 3}, "reproduced"),
+        ({"reproduced": [6, 3], "comparison": "as-close-to-truth", "truth": 3}, "not-reproduced"),
+    ],
+)
+def test_verdicts(fields, verdict):
+    assert Claim("id", "statement", "place", [1, 2], **fields).verdict == verdict
+
+
+def test_only_changed_chapters_run_again_and_failures_are_located(tmp_path, capsys, monkeypatch):
+    library = tmp_path / "library"
+    library.mkdir()
+    monkeypatch.setattr(build, "PACKAGE", library)
+    chapters = [tmp_path / "one.py", tmp_path / "two.py"]
+
+    def executed():
+        build.run_chapters(chapters, tmp_path / "cache")
+        return sorted(re.findall(r"(\w+): executed", capsys.readouterr().err))
+
+    for chapter in chapters:
+        chapter.write_text("# %%\nx = 1\n")
+    assert executed() == ["one", "two"]
+    chapters[1].write_text("# %%\nx = 2\n")
+    assert executed() == ["two"]
+    (library / "data.toml").write_text("a = 1")
+    assert executed() == ["one", "two"]
+    chapters[0].write_text("# %%\nx = 0\n\n# %%\n1 / x\n")
+    with pytest.raises(CellError, match=r"one.py, cell 2 \(1 / x\): ZeroDivisionError"):
+        executed()
+
+
+def test_a_placeholder_without_a_value_fails_the_build():
+    assert pages.fill("{{ a }} {{ other.a }}", "page", {"page.a": "1", "other.a": "2"}) == "1 2"
+    with pytest.raises(RuntimeError, match="missing"):
+        pages.fill("{{ missing }}", "page", {})
+
+
+def test_pages_show_no_local_path_warning_or_raw_array(built):
+    for page in (built / "html/_sources").glob("*.ipynb"):
+        for cell in nbformat.read(page, 4).cells:
+            for output in cell.get("outputs", []):
+                text = output.get("text") or output.get("data", {}).get("text/plain", "")
+                assert not re.search(
+                    rf"{re.escape(str(ROOT))}|/tmp/|Warning:|array\(|np\.float", text
+                ), page.name

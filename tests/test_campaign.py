@@ -1,0 +1,182 @@
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+from dataclasses import fields, replace
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.stats import binomtest
+
+import rdvlib as rdv
+from rdvlib import mission
+from rdvlib.methods.lqr import StateFeedback
+from rdvlib.mission.shipped import FOLDER
+
+EVERYTHING = {
+    "dispersion": rdv.Dispersion(200, 0.3, mass=0.05, thruster_gain=0.05, phase=1),
+    "disturbances": rdv.Disturbances(j2=True, position_noise=1, noise_interval=10),
+    "progress": False,
+}
+
+
+def assert_same(one, other, runs):
+    for field in fields(one)[1:]:
+        assert np.array_equal(getattr(one, field.name)[:runs], getattr(other, field.name)[:runs]), (
+            field.name
+        )
+
+
+@pytest.mark.parametrize("noise", [0, 1])
+def test_results_depend_on_the_seed_alone(approach, noise):
+    options = EVERYTHING | {
+        "disturbances": rdv.Disturbances(position_noise=noise, noise_interval=100)
+    }
+    one = rdv.campaign(*approach, 1000, 9000, threads=1, **options)
+    assert_same(one, rdv.campaign(*approach, 1000, 9000, threads=3, **options), 9000)
+    assert_same(one, rdv.campaign(*approach, 1000, 70, **options), 70)
+    assert not np.isin(
+        rdv.campaign(*approach, 1000, 70, seed=1, **options).delta_v, one.delta_v
+    ).any()
+
+
+def test_a_replay_is_the_same_run(approach):
+    study = rdv.campaign(*approach, 1000, 200, **EVERYTHING)
+    run = study.replay(137)
+    assert (run.delta_v, run.cost) == (study.delta_v[137], study.cost[137])
+    assert_allclose(
+        run.state[[0, -1]], [study.initial_state[137], study.final_state[137]], atol=1e-9
+    )
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["robust-tracking", "observer-based", "sampled-data", "unknown-orbit", "lagrangian", "lqr"],
+)
+def test_a_campaign_run_matches_a_precise_single_run(name):
+    m = mission.load(FOLDER / f"{name}.toml")
+    scatter = rdv.Dispersion(20, 0.02, mass=0.05, thruster_gain=0.05, phase=1)
+    study = rdv.campaign(
+        m.orbit, m.chaser, m.controller, m.state, m.duration, 10, dispersion=scatter
+    )
+    orbit = replace(
+        m.orbit, true_anomaly=float(m.orbit.anomaly(study.phase[7] / m.orbit.mean_motion))
+    )
+    chaser, thrusters = (
+        replace(m.chaser, mass=study.mass[7]),
+        rdv.Disturbances(thruster_gain=study.thruster_gain[7]),
+    )
+    run = rdv.simulate(
+        orbit, chaser, m.controller, study.initial_state[7], m.duration, disturbances=thrusters
+    )
+    assert_allclose(study.final_state[7], run.final_state, atol=1e-3)
+    assert_allclose(study.peak_thrust[7], run.peak_thrust, rtol=2e-3)
+    assert (study.delta_v[7], study.cost[7]) == pytest.approx((run.delta_v, run.cost), rel=1e-3)
+    assert study.settling_time[7] == pytest.approx(run.settling_time, rel=5e-3)
+
+
+def test_dispersions_have_their_sizes(approach):
+    study = rdv.campaign(*approach, 1, 20_000, **EVERYTHING)
+    assert_allclose(study.initial_state.std(axis=0), [200] * 3 + [0.3] * 3, rtol=0.03)
+    assert_allclose(
+        [study.mass.std() / 200, study.thruster_gain.std(), study.phase.std()],
+        [0.05, 0.05, 1],
+        rtol=0.03,
+    )
+
+
+def test_covered_starts_are_counted_apart_with_exact_intervals(approach):
+    study = rdv.campaign(*approach, 1000, 2000, dispersion=rdv.Dispersion(400, 0.5))
+    assert study.rate("limit_broken", "covered").events == 0 < study.covered.sum()
+    rate = study.rate("limit_broken", ~study.covered)
+    assert rate.events == study.limit_broken.sum() > 0
+    assert (rate.low, rate.high) == pytest.approx(
+        tuple(binomtest(rate.events, rate.runs).proportion_ci())
+    )
+
+
+def test_diverged_runs_are_kept_and_leave_their_neighbours_alone():
+    # Stable for a strong thruster and unstable for a weak one.
+    orbit, chaser = rdv.Orbit(7e6, 0), rdv.Chaser(1, 1)
+    n = orbit.mean_motion
+    law = StateFeedback(np.hstack([3 * n**2 * np.eye(3), n * np.eye(3)]))
+    study = rdv.campaign(
+        orbit,
+        chaser,
+        law,
+        [100, 0, 0, 0, 0, 0],
+        1e5,
+        64,
+        dispersion=rdv.Dispersion(thruster_gain=0.5),
+    )
+    assert len(study) == 64
+    assert study.diverged[study.thruster_gain[:, 0] < 0.5].all()
+    assert study.settled[study.thruster_gain[:, 0] > 1.3].all()
+    assert 0 < study.diverged.sum() < 64
+    assert not study.settled[study.diverged].any()
+    assert study.percentiles("delta_v", [100]) == np.inf
+    assert study.replay(int(study.diverged.argmax())).diverged
+
+
+def test_dask_survives_a_killed_worker(approach):
+    from distributed import Client, LocalCluster
+
+    options = EVERYTHING | {"runs": 30_000, "duration": 3000}
+    expected = rdv.campaign(*approach, **options)
+    local = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
+    }
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, silence_logs=50, **local) as cluster,
+        Client(cluster) as client,
+    ):
+        address, victim = next(iter(client.run(os.getpid).items()))
+        killed, finished = threading.Event(), threading.Event()
+
+        def kill_part_way():
+            while not finished.wait(0.05):
+                counts = client.run(
+                    lambda dask_worker: dask_worker.state.executed_count, workers=[address]
+                )
+                if counts[address] >= 3:
+                    os.kill(victim, signal.SIGKILL)
+                    return killed.set()
+
+        threading.Thread(target=kill_part_way).start()
+        try:
+            study = rdv.campaign(*approach, **options, client=client)
+        finally:
+            finished.set()
+        assert killed.is_set()
+    assert_same(study, expected, 30_000)
+
+
+def test_ctrl_c_stops_a_long_campaign_and_leaves_nothing(tmp_path):
+    scenario = FOLDER / "unknown-orbit.toml"
+    program = "import signal, sys; signal.signal(2, signal.default_int_handler); from rdvlib.cli import main; sys.exit(main())"
+    arguments = [sys.executable, "-c", program, "campaign", scenario, "--runs", "5000000"]
+    with subprocess.Popen(arguments, cwd=tmp_path, stderr=subprocess.PIPE) as process:
+        try:
+            assert b"run" in process.stderr.read(80), "the progress bar"
+            time.sleep(0.2)
+            process.send_signal(signal.SIGINT)
+            # Left alone, it would fly for hours.
+            _, complaint = process.communicate(timeout=60)
+        finally:
+            process.kill()
+    assert process.returncode == 130
+    assert b"Traceback" not in complaint
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    "change", [{"runs": 0}, {"runs": 10**9}, {"runs": 1.5}, {"seed": -1}, {"threads": 0}]
+)
+def test_bad_arguments_are_named(approach, change):
+    with pytest.raises(ValueError, match=next(iter(change))):
+        rdv.campaign(*approach, 10, **change)
