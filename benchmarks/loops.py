@@ -99,7 +99,7 @@ LOOPS = {
 
 
 def compare(seconds: Callable[[Callable[[], Any]], float]) -> rdv.Table:
-    """Each method on its own example. The loops compute only the final state, which favours them."""
+    """Each method on its own example. The loops keep only the final state."""
 
     def row(name: str, loop: Any) -> list[Any]:
         m = missions.load(FOLDER / f"{name}.toml")

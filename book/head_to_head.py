@@ -7,7 +7,7 @@ fly the same three, on two-body motion, against two classical baselines and agai
 that physics allows.
 """
 
-# %%
+# %% tags=["hide-input"]
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,7 +40,7 @@ Its fuel is the delta-v spent until then.
 """
 
 
-# %%
+# %% tags=["hide-input"]
 @dataclass
 class Mission:
     orbit: rdv.Orbit
@@ -51,7 +51,10 @@ class Mission:
     box: rdv.Box
 
 
-low, oval = rdv.Orbit(7082.253e3, 0.05), rdv.Orbit(22926e3, 0.7, true_anomaly=np.radians(-100))
+low, oval = (
+    rdv.Orbit(7082.253e3, 0.05),
+    rdv.Orbit(22926e3, 0.7, true_anomaly=np.radians(-100)),
+)
 circle = rdv.Orbit((rdv.MU_EARTH / 1.117e-3**2) ** (1 / 3), 0)
 missions = {
     "5 km approach": Mission(
@@ -59,11 +62,16 @@ missions = {
         rdv.Chaser(mass, [50, 50, 20]),
         [3000, -4000, 20, -3, 4, -0.02],
         [0, 0, 0],
-        4000,
+        5000,
         rdv.Box(1, 0.01),
     ),
     "Hold point": Mission(
-        circle, rdv.Chaser(mass, 100), [50, 0, -30, 0, 0, 0], [0, -20, 0], 600, rdv.Box(0.2, 0.005)
+        circle,
+        rdv.Chaser(mass, 100),
+        [50, 0, -30, 0, 0, 0],
+        [0, -20, 0],
+        600,
+        rdv.Box(0.2, 0.005),
     ),
     "e = 0.7": Mission(
         oval,
@@ -97,7 +105,7 @@ in time on the least fuel, without breaking a thrust limit.
   as short as the limits allow, and no feedback.
 """
 
-# %%
+# %% tags=["hide-input"]
 SETTINGS = np.linspace(0, 1, 8)
 
 
@@ -109,8 +117,12 @@ def build(method, m, setting):
         "Robust tracking": lambda: robust_tracking.design(*problem, **weights),
         "Observer-based": lambda: observer_based.design(*problem, **weights),
         "Sampled-data": lambda: sampled_data.design(*problem, **weights),
-        "Unknown orbit": lambda: unknown_orbit.design(m.chaser, m.start, length, reference=m.goal),
-        "Lagrangian": lambda: lagrangian.design(*problem, reference=m.goal, stiffness=rate**2),
+        "Unknown orbit": lambda: unknown_orbit.design(
+            m.chaser, m.start, length, reference=m.goal
+        ),
+        "Lagrangian": lambda: lagrangian.design(
+            *problem, reference=m.goal, stiffness=rate**2
+        ),
         "Clipped LQR": lambda: lqr.design(*problem, **weights),
         "Two impulses": lambda: open_loop.two_burns(
             m.orbit, m.chaser, m.start, length, hold_point=m.goal
@@ -131,9 +143,17 @@ def tune(method, m):
         except rdv.InfeasibleError:
             continue
         run = rdv.simulate(
-            m.orbit, m.chaser, law, m.start, 1.5 * m.deadline, tolerance=1e-8, **rules(method, m)
+            m.orbit,
+            m.chaser,
+            law,
+            m.start,
+            1.5 * m.deadline,
+            tolerance=1e-8,
+            **rules(method, m),
         )
-        if np.isfinite(run.settling_time) and (rules(method, m)["clip"] or not run.limit_broken):
+        if np.isfinite(run.settling_time) and (
+            rules(method, m)["clip"] or not run.limit_broken
+        ):
             arrivals.append((law, run))
     in_time = [pair for pair in arrivals if pair[1].settling_time <= m.deadline]
     return arrivals, min(in_time, key=lambda pair: pair[1].settling_delta_v, default=None)
@@ -150,7 +170,8 @@ METHODS = [
 ]
 entries = [(name, method) for name in missions for method in METHODS]
 results = {
-    (name, method): tune(method, missions[name]) for name, method in tqdm(entries, leave=False)
+    (name, method): tune(method, missions[name])
+    for name, method in tqdm(entries, leave=False)
 }
 
 # %% [markdown]
@@ -171,7 +192,9 @@ time.
 
 # %%
 def least_fuel(m, arrival):
-    plan = open_loop.minimum_fuel(m.orbit, m.chaser, m.start, arrival, hold_point=m.goal, box=m.box)
+    plan = open_loop.minimum_fuel(
+        m.orbit, m.chaser, m.start, arrival, hold_point=m.goal, box=m.box
+    )
     return np.abs(plan.thrust).sum() * plan.step / mass
 
 
@@ -188,27 +211,41 @@ r"""
 """
 
 
-# %% tags=["hide-input"]
+# %% tags=["hide-input", "nbval-check-output"]
 def proof(name, method):
     if method not in METHODS[:3]:
         return "none offered"
     reach = 0 if method == "Sampled-data" else 0.1
-    return "certified" if missions[name].orbit.eccentricity <= reach else "outside its model"
+    return (
+        "certified" if missions[name].orbit.eccentricity <= reach else "outside its model"
+    )
 
 
 rows = []
 for key in entries:
     run = winners[key][1] if key in winners else None
     figures = (
-        [round(run.settling_time), run.settling_delta_v, f"{multiples[key]:.1f}×", proof(*key)]
+        [
+            f"{run.settling_time / missions[key[0]].deadline:.1f}",
+            run.settling_delta_v,
+            f"{multiples[key]:.1f}×",
+            proof(*key),
+        ]
         if run
         else [None, None, None, "no setting arrives in time"]
     )
     rows.append([key[0] if key[1] == METHODS[0] else "", key[1], *figures])
 rdv.Table(
-    ["Mission", "Method", "Arrival (s)", "Fuel (m/s)", "Over the least", "Thrust guarantee"],
+    [
+        "Mission",
+        "Method",
+        "Arrival / deadline",
+        "Fuel (m/s)",
+        "Over the least",
+        "Thrust guarantee",
+    ],
     rows,
-    digits=3,
+    digits=2,
 )
 
 # %% tags=["hide-input"]
@@ -217,11 +254,18 @@ fig, axes = plots.figure(3, sharex=False, height=7.5)
 for ax, (name, m) in zip(axes, missions.items(), strict=True):
     for method in METHODS:
         points = np.array(
-            [[run.settling_time, run.settling_delta_v] for _, run in results[name, method][0]]
+            [
+                [run.settling_time, run.settling_delta_v]
+                for _, run in results[name, method][0]
+            ]
         ).reshape(-1, 2)
-        ax.plot(*points.T, marker=MARKERS[method], markersize=5, linewidth=0.7, label=method)
+        ax.plot(
+            *points.T, marker=MARKERS[method], markersize=5, linewidth=0.7, label=method
+        )
     times = np.linspace(0.2, 1.5, 9) * m.deadline
-    ax.fill_between(times, [least_fuel(m, t) for t in times], color="#dddddd", label="impossible")
+    ax.fill_between(
+        times, [least_fuel(m, t) for t in times], color="#dddddd", label="impossible"
+    )
     ax.axvline(m.deadline, color="grey", linestyle=":", label="deadline")
     ax.set(xlabel="Arrival time (s)", ylabel="Fuel (m/s)", ylim=0, title=name)
 plots.show(
@@ -252,6 +296,17 @@ plots.show(
     fig,
     "What feedback costs. Each method at its best, on three missions, against the least fuel for the same arrival time.",
     "Horizontal bars. Two impulses use little more than the minimum; the feedback methods use up to several times as much.",
+)
+
+fig, ax = plots.figure(height=4.4)
+for method, style in zip(METHODS, ["-", "--", "-", "-", "-", ":", "-"], strict=True):
+    if (key := ("5 km approach", method)) in winners:
+        label = f"{method} {multiples[key]:.1f}×"
+        plots.path(ax, winners[key][1].state, label=label, linestyle=style, linewidth=1.8)
+plots.show(
+    fig,
+    "Seven ways home from 5 km, each at its most frugal, with its fuel as a multiple of the least possible. The Earth is below, and the star is the target.",
+    "Seven curved paths in the orbit plane lead from one start to the target.",
     name="figure",
 )
 feedback = [value for (_, method), value in multiples.items() if method != "Two impulses"]
@@ -277,13 +332,21 @@ What that fuel buys is arrival. Take each method's best design for the 5 km appr
 start by 100 m and 0.1 m/s, and the mass and each thruster's gain by 3%.
 """
 
-# %%
+# %% tags=["hide-input"]
 name, approach = next(iter(missions.items()))
-designs = {method: winners[name, method][0] for method in METHODS if (name, method) in winners}
+designs = {
+    method: winners[name, method][0] for method in METHODS if (name, method) in winners
+}
 
 
 def study(method, dispersion, orbit=approach.orbit, **conditions):
-    flight = orbit, approach.chaser, designs[method], approach.start, 1.5 * approach.deadline
+    flight = (
+        orbit,
+        approach.chaser,
+        designs[method],
+        approach.start,
+        1.5 * approach.deadline,
+    )
     return rdv.campaign(
         *flight,
         runs,
@@ -324,7 +387,12 @@ plots.show(
 rdv.Table(
     ["Method", "In the box at the end", "Limit broken", "Fuel: 5, 50, 95% (m/s)"],
     [
-        [method, str(s.rate("settled")), str(s.rate("limit_broken")), s.percentiles("delta_v")]
+        [
+            method,
+            str(s.rate("settled")),
+            str(s.rate("limit_broken")),
+            s.percentiles("delta_v"),
+        ]
         for method, s in studies.items()
     ],
     digits=3,
@@ -340,7 +408,7 @@ cannot). The eccentric orbits keep the same perigee. Velocity noise is a hundred
 noise, per second.
 """
 
-# %%
+# %% tags=["hide-input"]
 perigee, anywhere = (
     approach.orbit.semi_major_axis * (1 - approach.orbit.eccentricity),
     rdv.Dispersion(100, 0.1, phase=np.pi),
@@ -352,7 +420,9 @@ stresses = {
     ),
     "Position noise (m)": (
         [0.1, 0.3, 1, 3, 10],
-        lambda s: {"disturbances": rdv.Disturbances(position_noise=s, velocity_noise=s / 100)},
+        lambda s: {
+            "disturbances": rdv.Disturbances(position_noise=s, velocity_noise=s / 100)
+        },
     ),
     "Delivered / commanded thrust": (
         [0.2, 0.35, 0.5, 0.7, 1, 1.5],
@@ -368,7 +438,9 @@ def failures(method, **conditions):
 
 closed_loop = [method for method in designs if method != "Two impulses"]
 rates = {
-    label: [[failures(method, **world(level)) for level in levels] for method in closed_loop]
+    label: [
+        [failures(method, **world(level)) for level in levels] for method in closed_loop
+    ]
     for label, (levels, world) in tqdm(stresses.items(), leave=False)
 }
 
@@ -431,7 +503,9 @@ plan = open_loop.minimum_fuel(
 planned = rdv.simulate(
     approach.orbit, approach.chaser, plan, approach.start, approach.deadline, samples=201
 )
-route = rdv.Reference(CubicHermiteSpline(planned.time, planned.state[:, :3], planned.state[:, 3:]))
+route = rdv.Reference(
+    CubicHermiteSpline(planned.time, planned.state[:, :3], planned.state[:, 3:])
+)
 designs["Plan and track"] = lagrangian.design(
     approach.orbit, approach.chaser, np.zeros(6), reference=route, stiffness=1e-5
 )
@@ -443,7 +517,19 @@ answer(
 
 # %% [markdown]
 r"""
-**2.** Add the Earth's oblateness, $J_2$, and a steady 10 µm/s² of drag. Which methods end closest?
+**2.** How much fuel does patience save? Compute the minimum for the 5 km approach over one, two and
+four thousand seconds, and over two orbits.
+"""
+
+# %% tags=["solution"]
+times = [1000, 2000, 4000, round(2 * low.period)]
+rdv.Table(
+    ["Time (s)", "Least fuel (m/s)"], [[t, least_fuel(approach, t)] for t in times], 3
+)
+
+# %% [markdown]
+r"""
+**3.** Add the Earth's oblateness, $J_2$, and a steady 10 µm/s² of drag. Which methods end closest?
 """
 
 # %% tags=["solution"]

@@ -19,7 +19,7 @@ Our copy has lost its minus signs, so we derive every equation afresh, and do no
 chapter uses the note's **LVLH** axes, and its control $\mathbf u$ is an acceleration.
 """
 
-# %%
+# %% tags=["hide-input"]
 from dataclasses import replace
 
 import numpy as np
@@ -47,7 +47,9 @@ damping = 0.1  # K_d, 1/s
 paper = Paper("lagrangian", globals())
 circle = rdv.Orbit(rdv.RADIUS_EARTH + altitude, 0)
 ellipse = rdv.Orbit(circle.semi_major_axis / (1 - eccentricity), eccentricity)
-chaser = rdv.Chaser(mass=1, max_thrust=1)  # with 1 kg, a thrust in N is an acceleration in m/s²
+chaser = rdv.Chaser(
+    mass=1, max_thrust=1
+)  # with 1 kg, a thrust in N is an acceleration in m/s²
 start, hold_point = rdv.lvlh_to_hill(start_lvlh), rdv.lvlh_to_hill(hold_point_lvlh)
 n, hour = circle.mean_motion, 3600
 
@@ -134,7 +136,15 @@ def robot_form(q, position):
         ),
     )
     C = inertial + b.jacobian(q) - b.jacobian(q).T
-    return {"q": q, "rates": rates, "p": p, "H": H, "C": C, "U": U, "g": U.diff(q) + b.diff(w) * dw}
+    return {
+        "q": q,
+        "rates": rates,
+        "p": p,
+        "H": H,
+        "C": C,
+        "U": U,
+        "g": U.diff(q) + b.diff(w) * dw,
+    }
 
 
 x, y, z, R, psi, theta = sp.symbols("x y z R psi theta")
@@ -160,7 +170,8 @@ short = {
     sp.cos(theta): sp.Symbol(r"c_\theta"),
 }
 lines = [
-    f"{name}_s &= " + sp.latex(sp.expand_trig(spherical[name]).applyfunc(sp.factor).subs(short))
+    f"{name}_s &= "
+    + sp.latex(sp.expand_trig(spherical[name]).applyfunc(sp.factor).subs(short))
     for name in "HCg"
 ]
 Math(r"\begin{aligned}" + r"\\".join(lines) + r"\end{aligned}")
@@ -187,14 +198,18 @@ def vanishes(expression):
 
 def audit(form):
     q, rates, p, H, C, g = (form[name] for name in ("q", "rates", "p", "H", "C", "g"))
-    H_dot = sum((H.diff(name) * rate for name, rate in zip(q, rates, strict=True)), sp.zeros(3))
+    H_dot = sum(
+        (H.diff(name) * rate for name, rate in zip(q, rates, strict=True)), sp.zeros(3)
+    )
     free, v = -H.inv() * (C * rates + g), p.jacobian(q) * rates
     a = v.jacobian(q) * rates + p.jacobian(q) * free
     hill = [(-k[2], k[0], -k[1]) for k in (p, v, a)]
     linear = sp.Matrix(equations.linear_acceleration((w, w**2, dw, G), *hill[:2]))
 
     frame, radius = frame_of(ellipse, 500), ellipse.polar(500)[0]
-    point = [300, 200, 100, 0.1, -0.2, 0.3] if q[0] == x else [400, 0.5, 0.3, 0.1, 1e-3, -1e-3]
+    point = (
+        [300, 200, 100, 0.1, -0.2, 0.3] if q[0] == x else [400, 0.5, 0.3, 0.1, 1e-3, -1e-3]
+    )
     numbers = np.array(
         sp.Matrix(hill).subs(
             zip([*q, *rates, w, dw, G], [*point, frame[0], *frame[2:]], strict=True)
@@ -228,7 +243,9 @@ for index, claim in enumerate(["skew-symmetry", "energy-balance", "robot-equatio
     paper.grade(claim, all(row[index] for row in audits.values()))
 e_cos = sp.Symbol("e_cos")  # e cos f, for which ω² = G (1 + e cos f)
 printed = G * (-e_cos * x**2 + y**2 - (3 + e_cos) * z**2) / 2
-printed_spherical = -G * R**2 * ((1 + e_cos + 3 * sp.sin(theta) ** 2) * sp.cos(psi) ** 2 - 1) / 2
+printed_spherical = (
+    -G * R**2 * ((1 + e_cos + 3 * sp.sin(theta) ** 2) * sp.cos(psi) ** 2 - 1) / 2
+)
 in_terms_of_e = {w: sp.sqrt(G * (1 + e_cos))}
 paper.grade(
     "potential",
@@ -321,7 +338,9 @@ laws = {
     "Case 1": (circle, lagrangian.design(circle, chaser, start, kind="pd", **gains)),
     "Case 2": (
         ellipse,
-        lagrangian.design(ellipse, chaser, start, kind="regulation", reference=hold_point, **gains),
+        lagrangian.design(
+            ellipse, chaser, start, kind="regulation", reference=hold_point, **gains
+        ),
     ),
     "Case 3": (
         ellipse,
@@ -338,7 +357,9 @@ runs = {
 # %% tags=["hide-input"]
 fig, axes = plots.figure(2)
 for ax, name in zip(axes, ["Case 1", "Case 2"], strict=True):
-    plots.components(ax, runs[name].time, runs[name].state[:, :3], f"{name} position (m)", "lvlh")
+    plots.components(
+        ax, runs[name].time, runs[name].state[:, :3], f"{name} position (m)", "lvlh"
+    )
 plots.show(
     fig,
     "Figures 2 and 3, redrawn. The three axes nearly coincide.",
@@ -347,9 +368,14 @@ plots.show(
 
 docked = runs["Case 3"]
 fig, (top, bottom) = plots.figure(2)
-for states, style, name in [(docked.reference, ":", "reference"), (docked.state, "-", None)]:
+for states, style, name in [
+    (docked.reference, ":", "reference"),
+    (docked.state, "-", None),
+]:
     px, py, pz = rdv.hill_to_lvlh(states[:-10, :3]).T
-    top.plot(docked.time[:-10], np.sqrt(px**2 + py**2 + pz**2), style, color="k", label=name)
+    top.plot(
+        docked.time[:-10], np.sqrt(px**2 + py**2 + pz**2), style, color="k", label=name
+    )
     bottom.plot(
         docked.time[:-10],
         np.degrees(np.arctan2(py, np.hypot(px, pz))),
@@ -377,7 +403,9 @@ near = 1e-3 * np.linalg.norm(start[:3])
 misses = {name: np.linalg.norm(run.error[-1, :3]) for name, run in runs.items()}
 paper.grade("rendezvous", misses["Case 1"] < near)
 paper.grade("regulation", misses["Case 2"] < near)
-paper.grade("docking", misses["Case 3"] < near and np.abs(docked.state[-120:, [0, 2]]).max() < near)
+paper.grade(
+    "docking", misses["Case 3"] < near and np.abs(docked.state[-120:, [0, 2]]).max() < near
+)
 
 # %% [markdown]
 r"""
@@ -401,7 +429,9 @@ outward = rdv.simulate(
 def energy(run, spring, gravity=0):
     radial, _, normal = run.state[:, :3].T
     landscape = gravity * n**2 * (normal**2 - 3 * radial**2)
-    return ((run.state[:, 3:] ** 2 + spring * run.error[:, :3] ** 2).sum(axis=1) + landscape) / 2
+    return (
+        (run.state[:, 3:] ** 2 + spring * run.error[:, :3] ** 2).sum(axis=1) + landscape
+    ) / 2
 
 
 paper.grade("lyapunov-function", (np.diff(energy(outward, damping)) <= 0).all())
@@ -441,7 +471,10 @@ eigenvalue of the closed loop crosses zero, and then fly on both sides of it.
 def growth(radial_stiffness, cross_track_stiffness=stiffness):
     A, B = rdv.cw_model(n, 1)
     K = np.hstack(
-        [np.diag([radial_stiffness * n**2, stiffness, cross_track_stiffness]), damping * np.eye(3)]
+        [
+            np.diag([radial_stiffness * n**2, stiffness, cross_track_stiffness]),
+            damping * np.eye(3),
+        ]
     )
     return np.linalg.eigvals(A - B @ K).real.max()
 
@@ -491,7 +524,8 @@ before it arrives. Starting and ending each leg at rest repairs the docking.
 
 # %% tags=["nbval-check-output"]
 gentle = replace(
-    laws["Case 3"][1], reference=lagrangian.swing_and_dock(start[:3], hour, hour, smooth=True)
+    laws["Case 3"][1],
+    reference=lagrangian.swing_and_dock(start[:3], hour, hour, smooth=True),
 )
 runs["Case 3, smooth"] = rdv.simulate(ellipse, chaser, gentle, start, 2 * hour)
 
@@ -530,7 +564,9 @@ around = {
         ellipse, chaser, behind, kind="spherical", reference=ahead, stiffness=2.5e-5
     ),
 }
-detours = {name: rdv.simulate(ellipse, chaser, law, behind, hour) for name, law in around.items()}
+detours = {
+    name: rdv.simulate(ellipse, chaser, law, behind, hour) for name, law in around.items()
+}
 
 # %% tags=["hide-input"]
 fig, ax = plots.figure(height=3.6)
@@ -579,9 +615,17 @@ cancels the mass error, and $\dot V = -m_0\mathbf s^TK_d\mathbf s \le 0$.
 # %%
 heavy = rdv.Chaser(mass=1.3, max_thrust=1)
 learner = lagrangian.design(
-    ellipse, chaser, 0 * start, kind="adaptive", reference=gentle.reference, adaptation=300, **gains
+    ellipse,
+    chaser,
+    0 * start,
+    kind="adaptive",
+    reference=gentle.reference,
+    adaptation=300,
+    **gains,
 )
-fixed, learning = (rdv.simulate(ellipse, heavy, law, start, 2 * hour) for law in (gentle, learner))
+fixed, learning = (
+    rdv.simulate(ellipse, heavy, law, start, 2 * hour) for law in (gentle, learner)
+)
 
 # %% tags=["hide-input"]
 fig, (top, bottom) = plots.figure(2)
@@ -629,7 +673,9 @@ What is gained, and what is paid?
 
 # %% tags=["solution"]
 flights = {
-    kd: rdv.simulate(circle, chaser, replace(laws["Case 1"][1], damping=kd), start, 3 * hour)
+    kd: rdv.simulate(
+        circle, chaser, replace(laws["Case 1"][1], damping=kd), start, 3 * hour
+    )
     for kd in (damping, 2 * np.sqrt(stiffness))
 }
 rdv.Table(

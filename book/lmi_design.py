@@ -12,7 +12,7 @@ This chapter builds the whole method on one axis, where everything can be drawn.
 traps that matter in practice: units, and believing the solver.
 """
 
-# %%
+# %% tags=["hide-input"]
 import warnings
 
 import cvxpy as cp
@@ -131,7 +131,9 @@ rdv.Table(["K (N/m, N s/m)", "Cost bound"], [[K[0], solution["rho"]]], digits=3)
 chaser = rdv.Chaser(mass, max_thrust)
 gain = np.zeros((3, 6))
 gain[2, [2, 5]] = K[0]
-run = rdv.simulate(orbit, chaser, lqr.StateFeedback(gain), [0, 0, start[0], 0, 0, start[1]], 1500)
+run = rdv.simulate(
+    orbit, chaser, lqr.StateFeedback(gain), [0, 0, start[0], 0, 0, start[1]], 1500
+)
 
 fig, ax = plots.figure(height=3.8)
 angle = np.linspace(0, 2 * np.pi, 200)
@@ -147,7 +149,11 @@ for sign in (1, -1):
         label="thrust limit",
     )
 ax.plot(
-    *run.state[:, [2, 5]].T, color=plots.AXIS_COLOURS[2], marker="o", markevery=[0], label="flight"
+    *run.state[:, [2, 5]].T,
+    color=plots.AXIS_COLOURS[2],
+    marker="o",
+    markevery=[0],
+    label="flight",
 )
 ax.set(xlabel="z (m)", ylabel="Velocity (m/s)", ylim=1.3 * rim[1].max() * np.array([-1, 1]))
 plots.show(
@@ -199,7 +205,11 @@ def unscaled(distance):
             problem.solve(cp.CLARABEL)
     except cp.SolverError:
         return "solver error", None, None
-    return problem.status, rho.value, rho.value and min(lmi.margin(m.value) for m in matrices)
+    return (
+        problem.status,
+        rho.value,
+        rho.value and min(lmi.margin(m.value) for m in matrices),
+    )
 
 
 # %% tags=["hide-input"]
@@ -216,7 +226,8 @@ rdv.Table(["Start (m)", "Posed in", "Status", "Cost bound", "Margin"], rows, dig
 
 # %% [markdown]
 r"""
-The problem is feasible every time, yet the plain attempt gets less trustworthy as it grows. The
+A negative margin means that an "optimal" answer breaks an inequality, and so proves nothing. The
+problem is feasible every time, yet the plain attempt gets less trustworthy as it grows. The
 entries of its matrices span more than ten powers of ten, and a solver's tolerances are relative to
 the largest of them.
 

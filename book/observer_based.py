@@ -19,7 +19,7 @@ infer that the model is that of the authors' [earlier paper](robust_tracking.ipy
 for it.
 """
 
-# %%
+# %% tags=["hide-input"]
 import itertools
 from dataclasses import replace
 
@@ -51,7 +51,9 @@ repaired design, from "A design for any mission" onward.
 # %%
 paper = Paper("observer-based", globals())
 own = paper.mission
-paper_orbit = rdv.Orbit(own["perigee_radius"] / (1 - own["eccentricity"]), own["eccentricity"])
+paper_orbit = rdv.Orbit(
+    own["perigee_radius"] / (1 - own["eccentricity"]), own["eccentricity"]
+)
 paper_case = paper_orbit, rdv.Chaser(own["mass"], own["max_thrust"])
 x0 = np.array(own["start"])
 A, B, E1, E2 = robust_tracking.uncertain_model(*paper_case)
@@ -69,7 +71,11 @@ that is nudged whenever its prediction disagrees with the sensor.
 # %% tags=["hide-input"]
 plots.show(
     plots.loop(
-        ["observer\ngives $\\hat x$", "constant gain\n$u = -K\\hat x$", "thrusters\nwith limits"],
+        [
+            "observer\ngives $\\hat x$",
+            "constant gain\n$u = -K\\hat x$",
+            "thrusters\nwith limits",
+        ],
         ["orbit, slightly\neccentric", "position sensor\n$y = Cx$"],
     ),
     "The loop. The observer is also told the thrust.",
@@ -106,13 +112,16 @@ Each of the six states is either measured or not, which makes 64 choices of $C$.
 """
 
 # %% tags=["nbval-check-output"]
-choices = [names for size in range(7) for names in itertools.combinations(STATE_NAMES, size)]
+choices = [
+    names for size in range(7) for names in itertools.combinations(STATE_NAMES, size)
+]
 observable = [names for names in choices if not observer_based.unseen_motions(names)]
 by_rule = [names for names in choices if "y" in names and {"z", "vz"} & set(names)]
 
 paper.grade("observable-count", len(observable))
 rdv.Table(
-    ["Observable", "Exactly those with y, and z or vz"], [[len(observable), observable == by_rule]]
+    ["Observable", "Exactly those with y, and z or vz"],
+    [[len(observable), observable == by_rule]],
 )
 
 # %% [markdown]
@@ -138,12 +147,18 @@ observers = {
     "Printed": paper["L"],
     "Printed, L21 / 10": corrected,
 }
-poles = {name: np.sort_complex(np.linalg.eigvals(A - L @ C))[1::2] for name, L in observers.items()}
+poles = {
+    name: np.sort_complex(np.linalg.eigvals(A - L @ C))[1::2]
+    for name, L in observers.items()
+}
 
 paper.grade("poles", [[pole.real, pole.imag] for pole in poles["Printed, L21 / 10"]])
 rdv.Table(
     ["Gain", "Pair 1", "Pair 2", "Pair 3"],
-    [[name, *(f"{p.real:.3f} ± {p.imag:.3f}j" for p in pairs)] for name, pairs in poles.items()],
+    [
+        [name, *(f"{p.real:.3f} ± {p.imag:.3f}j" for p in pairs)]
+        for name, pairs in poles.items()
+    ],
 )
 
 # %% [markdown]
@@ -207,14 +222,18 @@ def solve_as_printed(L):
     X = lmi.symmetric(np.diag(np.repeat([2.5e7, 1e3], 3)))
     try:
         lmi.solve(
-            inequalities, {"X": X, "Y": np.full((3, 6), 1e3), "epsilon": 1.0, "rho": 1e10}, "rho"
+            inequalities,
+            {"X": X, "Y": np.full((3, 6), 1e3), "epsilon": 1.0, "rho": 1e10},
+            "rho",
         )
     except rdv.InfeasibleError as refusal:
         return refusal
     return None
 
 
-refusals = {name: solve_as_printed(observers[name]) for name in ("Printed", "Printed, L21 / 10")}
+refusals = {
+    name: solve_as_printed(observers[name]) for name in ("Printed", "Printed, L21 / 10")
+}
 rdv.Table(
     ["Observer", "Outcome"],
     [[name, str(refusal or "Solved")] for name, refusal in refusals.items()],
@@ -260,7 +279,9 @@ r"""
 # %% tags=["nbval-check-output"]
 entry = 2 * (A - paper["L"] @ C)[3] @ paper["X_row_4"]
 
-paper.grade("lmi-feasible", not all(refusal and refusal.proved for refusal in refusals.values()))
+paper.grade(
+    "lmi-feasible", not all(refusal and refusal.proved for refusal in refusals.values())
+)
 paper.grade("printed-solution", entry < 0)
 rdv.Table(["Entry (4, 4) of sym[(A - LC) X], which must be negative"], [[entry]], digits=3)
 
@@ -279,7 +300,11 @@ What is left is the last chapter's problem. Here is its solution, and then the p
 """
 
 # %%
-reduced_case = paper_orbit, rdv.Chaser(own["mass"], np.array(own["max_thrust"]) / np.sqrt(2)), x0
+reduced_case = (
+    paper_orbit,
+    rdv.Chaser(own["mass"], np.array(own["max_thrust"]) / np.sqrt(2)),
+    x0,
+)
 recovered = robust_tracking.design(*reduced_case, thrust_weight=2)
 gain_table(recovered.gain.round(4))
 
@@ -287,9 +312,13 @@ gain_table(recovered.gain.round(4))
 gain_table(paper["gain"].round(4))
 
 # %% tags=["hide-input"]
-printed_cost = robust_tracking.certify(*reduced_case, paper["gain"], thrust_weight=2).cost_bound
+printed_cost = robust_tracking.certify(
+    *reduced_case, paper["gain"], thrust_weight=2
+).cost_bound
 presets = [
-    robust_tracking.design(*reduced_case, thrust_weight=2, cost_bound=k * recovered.cost_bound)
+    robust_tracking.design(
+        *reduced_case, thrust_weight=2, cost_bound=k * recovered.cost_bound
+    )
     for k in (2, 10)
 ]
 costs = [rdv.simulate(*paper_case, law, x0, 6000).cost for law in (recovered, *presets)]
@@ -314,7 +343,11 @@ The paper does not say where its observer starts. We try three first estimates, 
 """
 
 # %% tags=["nbval-check-output"]
-first_errors = {"perfect": 0 * x0, "velocity unknown": x0 * [0, 0, 0, 1, 1, 1], "all zero": x0}
+first_errors = {
+    "perfect": 0 * x0,
+    "velocity unknown": x0 * [0, 0, 0, 1, 1, 1],
+    "all zero": x0,
+}
 laws = {
     (gain_name, name): observer_based.ObserverFeedback(
         K, observer_gain=corrected, model=(A, B), estimation_error=error
@@ -322,7 +355,10 @@ laws = {
     for gain_name, K in {"printed": paper["gain"], "solved": recovered.gain}.items()
     for name, error in first_errors.items()
 }
-runs = {key: rdv.simulate(*paper_case, law, x0, 3000, samples=12_001) for key, law in laws.items()}
+runs = {
+    key: rdv.simulate(*paper_case, law, x0, 3000, samples=12_001)
+    for key, law in laws.items()
+}
 rdv.Table(
     ["Gain", "First estimate", "Peak x, y (N)", "Limit broken"],
     [[*key, run.peak_thrust[:2], run.limit_broken] for key, run in runs.items()],
@@ -333,7 +369,9 @@ rdv.Table(
 run = runs["printed", "velocity unknown"]
 estimation_error = run.state - run.memory
 fig, ax = plots.figure(height=2.8)
-plots.components(ax, run.time[:81], estimation_error[:81, 3:], "Velocity estimation error (m/s)")
+plots.components(
+    ax, run.time[:81], estimation_error[:81, 3:], "Velocity estimation error (m/s)"
+)
 plots.show(
     fig,
     "Figure 2, redrawn with the printed gains and the velocity unknown at first.",
@@ -393,14 +431,19 @@ source(observer_based.theorem)
 proofs = {}
 for name in first_errors:
     try:
-        proofs[name] = observer_based.certify(*paper_case, x0, laws["printed", name]).cost_bound
+        proofs[name] = observer_based.certify(
+            *paper_case, x0, laws["printed", name]
+        ).cost_bound
     except rdv.InfeasibleError:
         proofs[name] = None
 
 paper.grade("theorem", all(proofs[name] for name in ("perfect", "velocity unknown")))
 rdv.Table(
     ["First estimate", "Certified cost", "Cost flown"],
-    [[name, bound or "refused", runs["printed", name].cost] for name, bound in proofs.items()],
+    [
+        [name, bound or "refused", runs["printed", name].cost]
+        for name, bound in proofs.items()
+    ],
     digits=3,
 )
 
@@ -455,7 +498,8 @@ plots.slider(
     "The last third of the flight, with 1 m of position noise. Watch the scale as you slide.",
 )
 jitter = {
-    k: np.diff(flown.thrust[1000:], axis=0).std() / np.sqrt(2) for k, flown in flights.items()
+    k: np.diff(flown.thrust[1000:], axis=0).std() / np.sqrt(2)
+    for k, flown in flights.items()
 }
 glue(
     fast_waste=flights[1].delta_v - quiet.delta_v,
@@ -464,7 +508,10 @@ glue(
 )
 rdv.Table(
     ["Poles slower by", "Thrust jitter (N)", "Peak thrust (N)", "Delta-v (m/s)"],
-    [[f"{k}×", jitter[k], flown.peak_thrust.max(), flown.delta_v] for k, flown in flights.items()],
+    [
+        [f"{k}×", jitter[k], flown.peak_thrust.max(), flown.delta_v]
+        for k, flown in flights.items()
+    ],
     digits=3,
 )
 
@@ -483,7 +530,9 @@ anywhere on its orbit.
 
 # %%
 scatter = rdv.Dispersion(0.1 * np.abs(start[:3]), 0.1 * np.abs(start[3:]), phase=np.pi)
-study = rdv.campaign(orbit, chaser, controller, start, 1.5 * duration, 5000, dispersion=scatter)
+study = rdv.campaign(
+    orbit, chaser, controller, start, 1.5 * duration, 5000, dispersion=scatter
+)
 glue(worst_cost=100 * study.cost[study.covered].max() / controller.cost_bound, digits=2)
 study
 

@@ -11,7 +11,7 @@ simplest, and then measures where each stops being accurate. You need Newton's l
 the derivative of a vector in a rotating frame.
 """
 
-# %%
+# %% tags=["hide-input"]
 import numpy as np
 import sympy as sp
 
@@ -36,15 +36,17 @@ axes turn with it as it goes round the Earth.
 - In the **LVLH frame** (local vertical, local horizontal), $x$ points forward, $z$ at the Earth,
   and $y$ against the normal.
 
-The library works in the Hill frame. Two of the five papers use LVLH, and mixing the two up is the
-commonest mistake in this field.
+The library works in the Hill frame. Two of the five papers use LVLH, and it is easy to mix the two
+up.
 """
 
 # %% tags=["hide-input"]
 fig, panels = plots.figure(1, 2, height=3.1)
 radial, along, normal = plots.AXIS_COLOURS
 frames = {"Hill": (1, "x", "y", "z", "$\\odot$"), "LVLH": (-1, "z", "x", "y", "$\\otimes$")}
-for ax, (name, (up, vertical, ahead, across, mark)) in zip(panels, frames.items(), strict=True):
+for ax, (name, (up, vertical, ahead, across, mark)) in zip(
+    panels, frames.items(), strict=True
+):
     arc = np.linspace(-0.6, 0.6)
     ax.plot(3 * np.sin(arc), 3 * np.cos(arc) - 3, ":", color="grey")
     ax.fill(2.8 * np.sin(arc), 2.8 * np.cos(arc) - 4.3, color="#cfe3f3")
@@ -137,9 +139,10 @@ newton = -mu * (centre + p) / (centre + p).norm() ** 3 + mu * centre / r**3 - tu
 frame = (w, w**2, dw, mu / r**3)
 library = sp.Matrix(equations.two_body_acceleration(frame, 1 / r, tuple(p), tuple(v)))
 difference = sp.nsimplify(library - newton).subs(z**2, rc**2 - (r + x) ** 2 - y**2)
-sp.simplify(
-    difference.applyfunc(lambda term: term.replace(sp.Pow, lambda b, k: sp.factor(b) ** k))
-).is_zero_matrix
+tidied = difference.applyfunc(
+    lambda term: term.replace(sp.Pow, lambda base, power: sp.factor(base) ** power)
+)
+rdv.Table(["The library equals Newton"], [[sp.simplify(tidied).is_zero_matrix]])
 
 # %% [markdown]
 r"""
@@ -201,7 +204,10 @@ in_e = sp.simplify(
 
 rdv.Table(
     ["Step", "Agrees"],
-    [["Linear in range", in_range.is_zero_matrix], ["First order in e", in_e.is_zero_matrix]],
+    [
+        ["Linear in range", in_range.is_zero_matrix],
+        ["First order in e", in_e.is_zero_matrix],
+    ],
 )
 
 # %% [markdown]
@@ -242,8 +248,12 @@ orbit, chaser = rdv.Orbit(perigee_radius, 0), rdv.Chaser(mass=200, max_thrust=50
 behind = np.array([0, -1000, 0, 0, 0, 0])
 first, second = rdv.two_impulse(orbit, behind, transfer_time)
 
-aimed = rdv.simulate(orbit, chaser, None, behind + np.append([0, 0, 0], first), transfer_time)
-naive = rdv.simulate(orbit, chaser, None, [0, -1000, 0, 0, 1000 / transfer_time, 0], transfer_time)
+aimed = rdv.simulate(
+    orbit, chaser, None, behind + np.append([0, 0, 0], first), transfer_time
+)
+naive = rdv.simulate(
+    orbit, chaser, None, [0, -1000, 0, 0, 1000 / transfer_time, 0], transfer_time
+)
 
 # %% tags=["hide-input"]
 fig, ax = plots.figure(height=3.4)
@@ -312,7 +322,8 @@ plots.show(
     "Error grows linearly with eccentricity for Clohessy-Wiltshire, quadratically for the first-order model, and hardly at all for Tschauner-Hempel. All three fail beyond some tens of kilometres.",
 )
 limit = [
-    np.exp(np.interp(np.log(0.01), np.log(errors[0, :, k]), np.log(eccentricities))) for k in (0, 1)
+    np.exp(np.interp(np.log(0.01), np.log(errors[0, :, k]), np.log(eccentricities)))
+    for k in (0, 1)
 ]
 reach = np.exp(np.interp(np.log(0.01), np.log(errors[:, 0, 2]), np.log(distances)))
 glue(cw_limit=limit[0], first_limit=limit[1], reach=reach / 1e3, digits=2)

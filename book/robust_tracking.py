@@ -18,7 +18,7 @@ Equation and figure numbers are the paper's. The chapter builds on
 [relative motion](relative_motion.ipynb) and [matrix inequalities](lmi_design.ipynb).
 """
 
-# %%
+# %% tags=["hide-input"]
 import itertools
 from dataclasses import replace
 
@@ -115,7 +115,9 @@ delta_A = state_matrix(first_order_frame(n, e * c, e * s)) - state_matrix(
 E1, E2 = map(sp.Matrix, eccentricity_factors(n, e))
 product = E1 * sp.diag(s, -s, c, c, -c / 2, c) * E2
 
-paper.grade("factorisation", sp.expand(product - sp.nsimplify(sp.Matrix(delta_A))).is_zero_matrix)
+paper.grade(
+    "factorisation", sp.expand(product - sp.nsimplify(sp.Matrix(delta_A))).is_zero_matrix
+)
 
 # %% [markdown]
 r"""
@@ -179,7 +181,9 @@ paper_case = paper_orbit, rdv.Chaser(own["mass"], own["max_thrust"])
 solved = robust_tracking.design(*paper_case, own["start"])
 gains = {
     "Solved": solved.gain,
-    "Solved, with the printed row z": np.vstack([solved.gain[:2], paper["example1.gain"][2]]),
+    "Solved, with the printed row z": np.vstack(
+        [solved.gain[:2], paper["example1.gain"][2]]
+    ),
     "Printed, rounded as it is": paper["example1.gain"],
 }
 costs = [
@@ -228,7 +232,12 @@ cases = {}
 for share in (0.5, 0.75, 1, 2, 4, 8):
     craft = rdv.Chaser(mass, share * chaser.max_thrust)
     flown = rdv.simulate(
-        orbit, craft, robust_tracking.design(orbit, craft, start), start, duration / 2, samples=200
+        orbit,
+        craft,
+        robust_tracking.design(orbit, craft, start),
+        start,
+        duration / 2,
+        samples=200,
     )
     cases[f"{craft.max_thrust[0]:g} N"] = flown.time, flown.thrust
 plots.slider(
@@ -268,7 +277,9 @@ requires the error never to exceed it in norm. From here on we use the paper's o
 # %%
 times, pieces = paper["reference_times"], np.zeros((4, 3, 3))
 for k, powers in enumerate(paper["reference_powers"]):
-    piece = np.poly1d(powers)(np.poly1d([1, times[k]])).coeffs  # in time since the piece began
+    piece = np.poly1d(powers)(
+        np.poly1d([1, times[k]])
+    ).coeffs  # in time since the piece began
     pieces[4 - len(piece) :, k, 0] = piece
 climb = rdv.Reference(PPoly(pieces, times))
 
@@ -318,7 +329,12 @@ theirs = robust_tracking.certify(*paper_case, paper["precise"], paper["example2.
 rdv.Table(
     ["Precise gain", "Certified cost", "Peak thrust (N)", "Largest error (m)"],
     [
-        [name, f"{law.cost_bound:.1f}", f"{runs[key].peak_thrust.max():.0f}", f"{worst[key]:.0f}"]
+        [
+            name,
+            f"{law.cost_bound:.1f}",
+            f"{runs[key].peak_thrust.max():.0f}",
+            f"{worst[key]:.0f}",
+        ]
         for name, law, key in [
             ("Solved", ours, "precise, solved"),
             ("Printed", theirs, "precise, printed"),
@@ -340,7 +356,9 @@ paper.grade("example2.gain", ours.gain)
 paper.grade("example2.gain-optimal", theirs.cost_bound < (1 + 1e-4) * ours.cost_bound)
 paper.grade("example2.X-and-Y", np.vstack([second["X"], second["Y"]]) / second["rho"])
 paper.grade("example2.peak-thrust", printed.peak_thrust.max())
-paper.grade("example2.tighter-tracks-better", worst["precise, printed"] < worst["rough, solved"])
+paper.grade(
+    "example2.tighter-tracks-better", worst["precise, printed"] < worst["rough, solved"]
+)
 paper.grade("example2.rough-tracking-error", worst["rough, solved"])
 paper.grade("example2.tracking-error", worst["precise, printed"])
 
@@ -411,7 +429,10 @@ repaired.certificate
 # %% tags=["hide-input"]
 unfixed = rdv.simulate(*paper_case, ours, off_by_tolerance, 2000)
 fig, ax = plots.figure(height=3)
-for name, flown, law in [("as printed", unfixed, ours), ("with feed-forward", fixed, repaired)]:
+for name, flown, law in [
+    ("as printed", unfixed, ours),
+    ("with feed-forward", fixed, repaired),
+]:
     level = law.certificate.level(flown.error + climb.state(0))
     ax.semilogy(flown.time, np.maximum(level, 1e-10), label=name)
 ax.axhline(1, color="grey", linestyle="--", label="edge of the ellipsoid")
@@ -426,7 +447,10 @@ glue(printed_peak=paper["example1.peak-thrust"], digits=6)
 glue(peak=run.peak_thrust.max(), digits=5)
 glue(offset=np.linalg.norm(stuck.error[-1, :3]), tracking_error=worst["precise, printed"])
 diagonal = [0, 1, 0, 1], [0, 1, 3, 4]
-glue(diagonal_gap=100 * np.abs(ours.gain[diagonal] / theirs.gain[diagonal] - 1).max(), digits=1)
+glue(
+    diagonal_gap=100 * np.abs(ours.gain[diagonal] / theirs.gain[diagonal] - 1).max(),
+    digits=1,
+)
 glue(repaired_error=100 * np.abs(on_path.error[:, :3]).max(), digits=2)
 
 # %% [markdown]
@@ -464,7 +488,14 @@ plots.show(
     "A rising cloud of points. None is both left of the ellipsoid's edge and above the thrust limit.",
 )
 on_model = rdv.campaign(
-    orbit, chaser, controller, start, duration, 5000, dispersion=scatter, model="first-order"
+    orbit,
+    chaser,
+    controller,
+    start,
+    duration,
+    5000,
+    dispersion=scatter,
+    model="first-order",
 )
 exceeded = on_model.limit_broken | (on_model.cost > controller.cost_bound)
 paper.grade("theorem", on_model.covered.any() and not exceeded[on_model.covered].any())

@@ -18,7 +18,7 @@ The paper writes $\mathbf u = +K\boldsymbol\zeta$. We keep this book's sign,
 $\mathbf u = -K\boldsymbol\zeta$, and negate its gain.
 """
 
-# %%
+# %% tags=["hide-input"]
 from dataclasses import replace
 
 import numpy as np
@@ -73,7 +73,11 @@ newtons.
 # %% tags=["hide-input"]
 plots.show(
     plots.loop(
-        ["sample\nevery $h$ or less", "gain and hold\n$u = -K\\zeta(t_k)$", "thrusters\n$S(u)$"],
+        [
+            "sample\nevery $h$ or less",
+            "gain and hold\n$u = -K\\zeta(t_k)$",
+            "thrusters\n$S(u)$",
+        ],
         ["circular\norbit", "state, and integral\nof position error"],
     ),
     "The loop. The chaser moves continuously, but the command changes only at the samples.",
@@ -173,7 +177,10 @@ K_solved = solution["Y"] @ np.linalg.inv(solution["X"])
 check = solve_stability(n, m, h, delta, gain=K_sam)
 
 paper.grade("gain-feasible", min(check.margins.values()) > 0)
-glue(rho=own["max_thrust"] ** 2 / np.diag(K_solved @ solution["X"] @ K_solved.T).max(), digits=2)
+glue(
+    rho=own["max_thrust"] ** 2 / np.diag(K_solved @ solution["X"] @ K_solved.T).max(),
+    digits=2,
+)
 gain_table(K_solved.round(4), digits=3)
 
 # %% [markdown]
@@ -189,9 +196,18 @@ interval is drawn between $h/10$ and $h$.
 
 # %%
 def fly(
-    gain, orbit=low, model="two-body", period=h, ripple=delta, jitter=0, seconds=600, samples=2401
+    gain,
+    orbit=low,
+    model="two-body",
+    period=h,
+    ripple=delta,
+    jitter=0,
+    seconds=600,
+    samples=2401,
 ):
-    law = SampledFeedback(gain, own["hold_point"], sample_period=period, subtract_reference=False)
+    law = SampledFeedback(
+        gain, own["hold_point"], sample_period=period, subtract_reference=False
+    )
     thrusters = rdv.Disturbances(thruster_ripple=ripple, sampling_jitter=jitter)
     return rdv.simulate(
         orbit,
@@ -224,7 +240,10 @@ misses = {key: np.linalg.norm(run.error[-1, :3]) for key, run in runs.items()}
 paper.grade("holds-position", all(misses["printed", plant] < 0.01 for plant in conditions))
 rdv.Table(
     ["Gain", "Plant", "Miss at 600 s (mm)", "Peak delivered (N)"],
-    [[*key, round(1e3 * misses[key], 1), run.peak_delivered.max()] for key, run in runs.items()],
+    [
+        [*key, round(1e3 * misses[key], 1), run.peak_delivered.max()]
+        for key, run in runs.items()
+    ],
 )
 
 # %% tags=["hide-input"]
@@ -233,7 +252,9 @@ early = run.time <= 300
 fig, (position, force, largest) = plots.figure(3)
 plots.components(position, run.time[early], run.state[early, :3], "Position (m)")
 plots.components(force, run.time[early], run.thrust[early], "Delivered thrust (N)")
-largest.plot(run.time[early], np.abs(run.thrust[early]).max(axis=1), label="largest magnitude")
+largest.plot(
+    run.time[early], np.abs(run.thrust[early]).max(axis=1), label="largest magnitude"
+)
 largest.axhline(paper["peak-thrust"], color="#CC79A7", linestyle="--", label="printed peak")
 largest.set(xlabel="Time (s)", ylabel="$T_{max}$ (N)")
 plots.show(
@@ -258,7 +279,10 @@ plots.show(
     "The delivered thrust wobbles about the commanded staircase by up to a tenth.",
 )
 plots.trajectory(
-    {"printed gain": runs["printed", "two-body"], "solved gain": runs["solved", "two-body"]},
+    {
+        "printed gain": runs["printed", "two-body"],
+        "solved gain": runs["solved", "two-body"],
+    },
     "The move to the hold point, on two-body motion.",
 )
 
@@ -353,19 +377,26 @@ def bisect(solve_at, good, bad, steps):
 
 def widest_sector(period, tied, least, steps):
     return bisect(
-        lambda d, near: solve_stability(n, m, period, d, tied=tied, near=near), least, 1, steps
+        lambda d, near: solve_stability(n, m, period, d, tied=tied, near=near),
+        least,
+        1,
+        steps,
     )
 
 
 def longest_period(width, printed):
     """Searches from half the printed value to eight times it, in the logarithm."""
     return printed * 2 ** bisect(
-        lambda k, near: solve_stability(n, m, printed * 2**k, width, tied=True, near=near), -1, 3, 7
+        lambda k, near: solve_stability(n, m, printed * 2**k, width, tied=True, near=near),
+        -1,
+        3,
+        7,
     )
 
 
 table_1 = [
-    widest_sector(period, True, 0.5, 7) for period in tqdm(paper["table_periods"], leave=False)
+    widest_sector(period, True, 0.5, 7)
+    for period in tqdm(paper["table_periods"], leave=False)
 ]
 pairs = list(zip(paper["table_sectors"], paper["max-interval"], strict=True))
 table_2 = [longest_period(*pair) for pair in tqdm(pairs, leave=False)]
@@ -377,7 +408,8 @@ paper.grade("max-nonlinearity", table_1)
 paper.grade("max-interval", table_2)
 paper.grade(
     "tables-feasible",
-    (table_1 >= paper["max-nonlinearity"]).all() and (table_2 >= paper["max-interval"]).all(),
+    (table_1 >= paper["max-nonlinearity"]).all()
+    and (table_2 >= paper["max-interval"]).all(),
 )
 rows = [
     [f"δ at h = {p:g} s", printed, ours, 1 / np.sqrt(1 + p)]
@@ -439,7 +471,8 @@ def exact_limit(width):
 
 
 paper.grade(
-    "tables-about-printed-gain", all(printed < exact_limit(width) for width, printed in pairs)
+    "tables-about-printed-gain",
+    all(printed < exact_limit(width) for width, printed in pairs),
 )
 paper.grade("tables-are-limits", free[-1] <= paper["table_sectors"][0])
 
@@ -462,7 +495,9 @@ ax.plot(
 )
 ax.plot(free, free_periods, "s-", label="free multipliers")
 ax.plot(widths, [exact_limit(width) for width in widths], "--", label="exact, printed gain")
-ax.set(xlabel="Sector δ", ylabel="Sampling interval h (s)", ylim=(0.07, 200), xlim=(0, 1.02))
+ax.set(
+    xlabel="Sector δ", ylabel="Sampling interval h (s)", ylim=(0.07, 200), xlim=(0, 1.02)
+)
 plots.show(
     fig,
     "Each curve bounds the region below and to its left. The printed tables follow the fixed multipliers, and not the printed gain or the method.",
@@ -527,7 +562,9 @@ for period in sample_period * np.array([1, 4, 16, 40]):
     law = sampled_data.design(
         orbit, chaser, error, reference=hold_point, sample_period=period, sector=sector
     )
-    flown = rdv.simulate(orbit, chaser, law, start, duration, disturbances=rough, samples=600)
+    flown = rdv.simulate(
+        orbit, chaser, law, start, duration, disturbances=rough, samples=600
+    )
     cases[f"{period:g} s"] = flown.time, flown.command
 plots.slider(
     "Longest interval h",
@@ -580,7 +617,9 @@ up, and what has the integrator done?
 
 # %% tags=["solution"]
 below = np.array([-100, 0, 0, 0, 0, 0])
-hover = sampled_data.design(low, craft, own["start"] - below, reference=below[:3], sample_period=h)
+hover = sampled_data.design(
+    low, craft, own["start"] - below, reference=below[:3], sample_period=h
+)
 flown = rdv.simulate(
     low, craft, hover, own["start"], 3000, disturbances=rdv.Disturbances(thruster_gain=0.9)
 )
@@ -625,7 +664,9 @@ stability at other intervals?
 # %% tags=["solution"]
 model, X = sampled_data.integral_model(n, m), check["X"]
 margins = {
-    p: lmi.margin(sampled_data.stability(model, p, delta, X, K_sam @ X, check["W"], 1, check["b"]))
+    p: lmi.margin(
+        sampled_data.stability(model, p, delta, X, K_sam @ X, check["W"], 1, check["b"])
+    )
     for p in (0.05, 0.5, 30)
 }
 answer(

@@ -17,7 +17,7 @@ out from the effort it took.
 This chapter uses the paper's **LVLH** axes, and its control $\mathbf u$ is an acceleration.
 """
 
-# %%
+# %% tags=["hide-input"]
 from dataclasses import replace
 
 import numpy as np
@@ -43,8 +43,12 @@ duration = 10000  # s
 # %%
 paper = Paper("unknown-orbit", globals())
 tilt = np.radians(paper["inclination_deg"])
-orbit = rdv.Orbit(semi_major_axis, eccentricity, tilt, true_anomaly=np.radians(true_anomaly_deg))
-chaser = rdv.Chaser(mass=1, max_thrust=0.1)  # with 1 kg, a thrust in N is an acceleration in m/s²
+orbit = rdv.Orbit(
+    semi_major_axis, eccentricity, tilt, true_anomaly=np.radians(true_anomaly_deg)
+)
+chaser = rdv.Chaser(
+    mass=1, max_thrust=0.1
+)  # with 1 kg, a thrust in N is an acceleration in m/s²
 start = rdv.lvlh_to_hill(start_lvlh)
 
 
@@ -52,7 +56,8 @@ def perigee_time(orbit):
     """The passage nearest to the middle of the flight."""
     return (
         duration / 2
-        - ((orbit.mean_anomaly(duration / 2) + np.pi) % (2 * np.pi) - np.pi) / orbit.mean_motion
+        - ((orbit.mean_anomaly(duration / 2) + np.pi) % (2 * np.pi) - np.pi)
+        / orbit.mean_motion
     )
 
 
@@ -116,12 +121,18 @@ w0, w1, w2, w3 = (
     k**4 * kappa**4,
 )
 printed = sp.Matrix(
-    [2 * w1 * vz + w2 * z + (w3 - w0) * x, -w0 * y, -2 * w1 * vx - w2 * x + (w3 + 2 * w0) * z]
+    [
+        2 * w1 * vz + w2 * z + (w3 - w0) * x,
+        -w0 * y,
+        -2 * w1 * vx - w2 * x + (w3 + 2 * w0) * z,
+    ]
 )
 
 frame = equations.exact_frame(mu, h, mu * kappa / h**2, mu * e * sp.sin(theta) / h)
 radial, along, normal = equations.linear_acceleration(frame, (-z, x, -y), (-vz, vx, 0))
-paper.grade("model", sp.expand(printed - sp.Matrix([along, -normal, -radial])).is_zero_matrix)
+paper.grade(
+    "model", sp.expand(printed - sp.Matrix([along, -normal, -radial])).is_zero_matrix
+)
 
 # %% [markdown]
 r"""
@@ -228,7 +239,10 @@ forms = {
     "Transpose dropped": (True, False),
     "Both": (False, False),
 }
-adaptations, quick = [1e-10, 5e-10, 1e-9, 1e-8], replace(controller, delay=0.1, retention=0.9999)
+adaptations, quick = (
+    [1e-10, 5e-10, 1e-9, 1e-8],
+    replace(controller, delay=0.1, retention=0.9999),
+)
 outcomes = {
     name: [
         gradient_error(
@@ -269,7 +283,12 @@ for name, (sign, transpose) in forms.items():
     harm = quick.damping * c2 - c1
     ceiling = quick.stiffness * quick.damping / harm * quick.delay / max(start[2] ** 2, 1)
     rows.append(
-        [name, c1, c2, "never" if c1 > 0 else "always" if harm < 0 else f"r2 < {ceiling:.1e}"]
+        [
+            name,
+            c1,
+            c2,
+            "never" if c1 > 0 else "always" if harm < 0 else f"r2 < {ceiling:.1e}",
+        ]
     )
 rdv.Table(["Update law", "c1", "c2", "Stable"], rows, digits=3)
 
@@ -289,15 +308,25 @@ linear = rdv.simulate(
 run = rdv.simulate(orbit, chaser, controller, start, duration, samples=samples)
 plants = {"Tschauner–Hempel": linear, "two-body": run}
 
-paper.grade("final-position-error", max(np.linalg.norm(r.final_state[:3]) for r in plants.values()))
-paper.grade("final-velocity-error", max(np.linalg.norm(r.final_state[3:]) for r in plants.values()))
+paper.grade(
+    "final-position-error", max(np.linalg.norm(r.final_state[:3]) for r in plants.values())
+)
+paper.grade(
+    "final-velocity-error", max(np.linalg.norm(r.final_state[3:]) for r in plants.values())
+)
 paper.grade("control-magnitude", max(r.peak_thrust.max() for r in plants.values()))
 
 # %% tags=["hide-input"]
 fig, (top, bottom) = plots.figure(2)
 plots.components(top, run.time, run.state[:, :3], "Position (m)", "lvlh")
 plots.components(
-    top, run.time[::500], run.reference[::500, :3], "Position (m)", "lvlh", marker=".", linestyle=""
+    top,
+    run.time[::500],
+    run.reference[::500, :3],
+    "Position (m)",
+    "lvlh",
+    marker=".",
+    linestyle="",
 )
 plots.components(bottom, run.time, 1e3 * run.thrust, "Control (mm/s²)", "lvlh")
 plots.show(
@@ -306,7 +335,8 @@ plots.show(
     "Three positions follow smooth curves to zero. The control toward the Earth peaks at 4.5 millimetres per second squared near 2000 seconds.",
 )
 plots.trajectory(
-    {"chaser": run}, "The approach, in Hill axes. From rest to rest, a cubic is a straight line."
+    {"chaser": run},
+    "The approach, in Hill axes. From rest to rest, a cubic is a straight line.",
 )
 
 # %% [markdown]
@@ -363,7 +393,9 @@ if paper.unchanged:
 # %% [markdown]
 r"""
 Every term in (32) is proportional to the relative position or velocity. As the rendezvous succeeds,
-the signal vanishes, yet the plain fit trusts the end of the flight as much as the start.
+the signal vanishes. Worse, on a straight approach the terms in $w_1$ and $w_2$ appear only as the
+derivative of $w_1$ times the squared range, so the filter is blind to an error that grows as the
+inverse square of the range. Yet the plain fit trusts the end of the flight as much as the start.
 
 ## The repair: fit the orbit directly
 
@@ -380,7 +412,10 @@ open.
 # %%
 def errors_of(found, orbit=orbit):
     values = found.eccentricity, found.semi_major_axis, found.perigee_time
-    truths, units = (orbit.eccentricity, orbit.semi_major_axis, perigee_time(orbit)), (1, 1e3, 1)
+    truths, units = (
+        (orbit.eccentricity, orbit.semi_major_axis, perigee_time(orbit)),
+        (1, 1e3, 1),
+    )
     return [
         np.nan if v is None else (v - t) / unit
         for v, t, unit in zip(values, truths, units, strict=True)
@@ -390,7 +425,14 @@ def errors_of(found, orbit=orbit):
 def observe(law=controller, orbit=orbit, start=start, **conditions):
     return law.observations(
         rdv.simulate(
-            orbit, chaser, law, start, duration, samples=samples, tolerance=1e-8, **conditions
+            orbit,
+            chaser,
+            law,
+            start,
+            duration,
+            samples=samples,
+            tolerance=1e-8,
+            **conditions,
         )
     )
 
@@ -449,13 +491,19 @@ Add noise of 0.1 m and 1 mm/s, drawn afresh every second, and repeat with twelve
 
 # %%
 sensors = rdv.Disturbances(position_noise=0.1, velocity_noise=1e-3)
-records = [observe(disturbances=sensors, seed=seed) for seed in tqdm(range(12), leave=False)]
+records = [
+    observe(disturbances=sensors, seed=seed) for seed in tqdm(range(12), leave=False)
+]
 fits = [fit_direct(record) for record in records]
 spread = np.array([errors_of(fit) for fit in fits])
 
 # %% tags=["hide-input"]
 claimed = np.array([fit.errors for fit in fits]) / [1, 1e3, 1]
-glue(chain_answers=sum(fit_filtered(record).eccentricity is not None for record in records[:4]))
+glue(
+    chain_answers=sum(
+        fit_filtered(record).eccentricity is not None for record in records[:4]
+    )
+)
 rdv.Table(
     ["Direct fit", "e", "a (km)", "t_p (s)"],
     [
@@ -478,9 +526,19 @@ cases = {}
 for factor in (1, 3, 10, 30):
     law = replace(controller, observer_rate=controller.observer_rate / factor)
     flown = rdv.simulate(
-        orbit, chaser, law, start, duration, disturbances=sensors, samples=801, tolerance=1e-7
+        orbit,
+        chaser,
+        law,
+        start,
+        duration,
+        disturbances=sensors,
+        samples=801,
+        tolerance=1e-7,
     )
-    cases[f"{law.observer_rate:.2g} /s: {flown.delta_v:.0f} m/s"] = flown.time, 1e3 * flown.thrust
+    cases[f"{law.observer_rate:.2g} /s: {flown.delta_v:.0f} m/s"] = (
+        flown.time,
+        1e3 * flown.thrust,
+    )
 plots.slider(
     "Observer rate β, and delta-v",
     cases,
@@ -505,13 +563,17 @@ for value in tqdm([0, 0.01, 0.2, 0.5, 0.8], leave=False):
     ]
     found = np.array(
         [
-            errors_of(fit_direct(observe(orbit=other, disturbances=sensors, seed=seed)), other)
+            errors_of(
+                fit_direct(observe(orbit=other, disturbances=sensors, seed=seed)), other
+            )
             for other in orbits
             for seed in (0, 1)
         ]
     )
     # Passages a whole period apart are the same answer.
-    found[:, 2] = (found[:, 2] + orbits[0].period / 2) % orbits[0].period - orbits[0].period / 2
+    found[:, 2] = (found[:, 2] + orbits[0].period / 2) % orbits[0].period - orbits[
+        0
+    ].period / 2
     known = [column[~np.isnan(column)] for column in found.T]
     rows.append(
         [
@@ -590,7 +652,8 @@ r"""
 
 # %% tags=["solution"]
 laws = {
-    degree: unknown_orbit.design(chaser, start, duration, degree=degree) for degree in (3, 5, 9)
+    degree: unknown_orbit.design(chaser, start, duration, degree=degree)
+    for degree in (3, 5, 9)
 }
 rdv.Table(
     ["Degree", "Delta-v (m/s)"],

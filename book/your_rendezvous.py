@@ -78,7 +78,8 @@ for other tools.
 
 # %% tags=["nbval-check-output"]
 rdv.Table(
-    ["In mission-report"], [[file.name] for file in sorted(Path("mission-report").glob("[!.]*"))]
+    ["In mission-report"],
+    [[file.name] for file in sorted(Path("mission-report").glob("[!.]*"))],
 )
 
 # %% [markdown]
@@ -164,7 +165,9 @@ optional, so without it this cell finds the same poles with scipy.
 
 # %%
 A, B = rdv.cw_model(mine.orbit.mean_motion, mine.chaser.mass)
-K = rdv.methods.robust_tracking.design(mine.orbit, mine.chaser, [100, 100, 100, 0, 0, 0]).gain
+K = rdv.methods.robust_tracking.design(
+    mine.orbit, mine.chaser, [100, 100, 100, 0, 0, 0]
+).gain
 try:
     import control
 

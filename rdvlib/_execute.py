@@ -39,6 +39,8 @@ def execute(source: Path, parameters: dict[str, Any] | None = None, cwd: Path | 
                 parameters,
                 progress_bar=False,
                 request_save_on_cell_execute=False,
+                # The kernel would log the interrupt that shuts it down as an error.
+                extra_arguments=["--log-level=CRITICAL"],
                 config=Config({"KernelManager": sockets}),
                 resources={"metadata": {"path": str(cwd or folder)}},
             )

@@ -17,13 +17,13 @@ def as_text(value: Any, digits: int = 4) -> str:
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
     if isinstance(value, int | np.integer):
-        return f"{value:,}"
+        return f"{value:,}" if abs(value) >= 10**5 else str(value)
     if value is not None and np.ndim(value):
         return ", ".join(as_text(item, digits) for item in value)
     if value is None or np.isnan(value):
         return "–"
     if 10**digits <= abs(value) < 1e6:
-        return f"{value:.0f}"
+        return f"{float(f'{value:.{digits}g}'):.0f}"
     return f"{value + 0.0:.{digits}g}".replace("e+0", "e").replace("e-0", "e-").replace("e+", "e")
 
 

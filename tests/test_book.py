@@ -15,10 +15,16 @@ from rdvlib.publishing import build, pages
 from rdvlib.reproduction import Claim
 
 REQUIRED = {
-    "robust-tracking": "example1.gain example1.peak-thrust example2.gain example2.peak-thrust example2.tracking-error constant-reference",
+    "robust-tracking": (
+        "example1.gain example1.peak-thrust example2.gain example2.peak-thrust "
+        "example2.tracking-error constant-reference"
+    ),
     "observer-based": "observable-count poles lmi-feasible gain thrust-limits",
     "sampled-data": "gain-feasible holds-position peak-thrust max-nonlinearity max-interval",
-    "unknown-orbit": "final-position-error final-velocity-error control-magnitude eccentricity semi-major-axis perigee-time",
+    "unknown-orbit": (
+        "final-position-error final-velocity-error control-magnitude eccentricity "
+        "semi-major-axis perigee-time"
+    ),
     "lagrangian": "skew-symmetry stability-threshold rendezvous regulation docking",
 }
 

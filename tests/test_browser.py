@@ -77,7 +77,8 @@ def test_page_is_whole_and_fits_a_phone(page, site, built, name):
     )
     assert page.locator("mjx-merror").count() == 0
     prose = page.evaluate(
-        "[...document.querySelectorAll('article :is(p, li, td, figcaption)')].map(e => e.textContent).join(' ')"
+        "[...document.querySelectorAll('article :is(p, li, td, figcaption)')].map(e => "
+        "e.textContent).join(' ')"
     )
     assert "$" not in prose
     assert "{{" not in prose

@@ -158,7 +158,10 @@ def test_dask_survives_a_killed_worker(approach):
 
 def test_ctrl_c_stops_a_long_campaign_and_leaves_nothing(tmp_path):
     scenario = FOLDER / "unknown-orbit.toml"
-    program = "import signal, sys; signal.signal(2, signal.default_int_handler); from rdvlib.cli import main; sys.exit(main())"
+    program = (
+        "import signal, sys; signal.signal(2, signal.default_int_handler); from rdvlib.cli "
+        "import main; sys.exit(main())"
+    )
     arguments = [sys.executable, "-c", program, "campaign", scenario, "--runs", "5000000"]
     with subprocess.Popen(arguments, cwd=tmp_path, stderr=subprocess.PIPE) as process:
         try:

@@ -72,8 +72,15 @@ def test_every_method_works_from_the_minimal_file(fly, method, keys, goal):
     [
         '"observer-based"\noutputs = ["X", "y", "vz"]\nestimation_error = [1, 1, 0, 0, 0, 0]',
         '"sampled-data"\nsample_period_s = 5\nsector = 0.2',
-        '"unknown-orbit"\narrival_s = 2500\ndegree = 5\nstiffness_per_s2 = 0.004\ndamping_per_s = 0.1\nobserver_rate_per_s = 0.5\ndelay_s = 0.5\nretention = 0.999\nadaptation = 1e-12',
-        '"lagrangian"\nlaw = "Spherical"\nstiffness_per_s2 = 2e-5\ndamping_per_s = 0.009\nguard_m = 2\nadaptation = 1',
+        (
+            '"unknown-orbit"\narrival_s = 2500\ndegree = 5\nstiffness_per_s2 = 0.004\n'
+            "damping_per_s = 0.1\nobserver_rate_per_s = 0.5\ndelay_s = 0.5\nretention = "
+            "0.999\nadaptation = 1e-12"
+        ),
+        (
+            '"lagrangian"\nlaw = "Spherical"\nstiffness_per_s2 = 2e-5\ndamping_per_s = '
+            "0.009\nguard_m = 2\nadaptation = 1"
+        ),
     ],
 )
 def test_methods_take_their_own_options(fly, keys):

@@ -135,7 +135,7 @@ class StateFeedback(Tabular):
         mass = self.feed_forward_mass if needs_feed_forward(self.reference) else 0.0
         return Law(
             thrust,
-            np.concatenate([np.ravel(part) for part in (self.gain, mass, *parameters)]),
+            np.hstack([self.gain.ravel(), mass, *map(np.ravel, parameters)]),
             self.reference,
             knows_orbit=mass > 0,
             state_weight=self.state_weight,

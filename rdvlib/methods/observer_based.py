@@ -191,7 +191,7 @@ class ObserverFeedback(StateFeedback):
         return self.observer_gain @ output_matrix(self.outputs)
 
     @property
-    def poles(self) -> Array:
+    def poles(self) -> np.ndarray:
         """The observer's poles, rad/s."""
         return np.sort_complex(np.linalg.eigvals(self.model[0] - self.correction))
 
@@ -304,14 +304,14 @@ def design(
             # Refuse only if the whole thrust is not enough either, and with that evidence.
             state = robust_tracking.design(orbit, Chaser(chaser.mass, available), starts, **weights)
         rate = np.abs(np.linalg.eigvals(model.A - model.B @ state.gain)).max()
-        speeds = (10, 100, 1) if placed is None else ()
-        for L in [_kalman_observer(orbit, C, speed * rate) for speed in speeds] or [placed]:
+        defaults = (_kalman_observer(orbit, C, speed * rate) for speed in (10, 100, 1))
+        for L in defaults if placed is None else [placed]:
             pair = ObserverFeedback(
                 state.gain,
                 path,
                 chaser.mass,
                 **weights,
-                observer_gain=np.asarray(L),
+                observer_gain=L,
                 model=model,
                 outputs=tuple(outputs),
                 estimation_error=estimation_error,

@@ -92,7 +92,7 @@ def two_burns(
     *,
     hold_point: ArrayLike | None = None,
 ) -> Schedule:
-    """A two-impulse transfer, with each impulse spread over the shortest burn that the limits allow."""
+    """A two-impulse transfer, with each impulse spread over as short a burn as the limits allow."""
 
     def shortest(effect: Array, needed: Array) -> Array:
         for length in range(1, STEPS // 2 + 1):

@@ -250,13 +250,13 @@ def design(
             K, preload = solution["Y"] @ P, X[6:, :6] @ inverse(X[:6, :6])
             # Measured from its final value, the integral starts short by that value.
             offsets = np.pad(np.linalg.solve(K[:, 6:], trims.T).T, ((0, 0), (6, 0)))
-            bounds = reserve + thrust_on(P, K), solution["rho"], _scope(h, delta, trims.any())
+            bounds = reserve + thrust_on(P, K), solution["rho"], _scope(h, delta, bool(trims.any()))
             lift = np.vstack([np.eye(6), preload])
             proof = Certificate(P, path.state(0), lift, offsets, *bounds, solution)
             if proof.covers(errors + proof.origin).all():
                 shared = K, path, chaser.mass, Q, R, None if path.end_time else proof
                 return SampledFeedback(*shared, sample_period=h, preload=preload)
-            # The offsets depend on the gain, so design again with a share of the ellipsoid for them.
+            # The offsets depend on the gain, so design again with room for them.
             starts = [*errors / np.sqrt(1 - share), *1.3 * offsets / np.sqrt(share)]
         raise lmi.InfeasibleError("No certificate found that also covers the steady thrust.")
     except lmi.InfeasibleError as error:

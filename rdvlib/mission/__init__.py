@@ -1,4 +1,4 @@
-"""The reader's own mission: scenario files, orbit files and reports. No paper's chapter needs it."""
+"""The reader's own mission: scenario files, orbit files and reports."""
 
 import lazy_loader
 

@@ -66,7 +66,8 @@ def _with_files(scenario: Scenario, folder: Path) -> "Mission":
         if track.mean_elements and len(tracks) == 2:
             age = abs(track.epoch - epoch) / timedelta(hours=1)
             notes.append(
-                f"{track.name}: mean elements, {age:.1f} h from their epoch. Its position may be a kilometre or more off."
+                f"{track.name}: mean elements, {age:.1f} h from their epoch. Its position "
+                "may be a kilometre or more off."
             )
     return Mission(validate(data), next(iter(tracks.values())).frame, tuple(notes))
 

@@ -69,7 +69,8 @@ class Target(Craft):
         axis = self.semi_major_axis_km
         if axis and axis > 1e6:
             raise ValueError(
-                f"semi_major_axis_km is {axis:g}; expected kilometres, at most a million. Is it in metres?"
+                f"semi_major_axis_km is {axis:g}; expected kilometres, at most a million. "
+                "Is it in metres?"
             )
         if axis and axis * (1 - self.eccentricity) < 6378.137:
             raise ValueError(

@@ -1,4 +1,4 @@
-"""What a flight or a campaign showed: a verdict, warnings, and the record that is stored as JSON."""
+"""What a flight or a campaign showed: a verdict, warnings, and the record stored as JSON."""
 
 from importlib import metadata
 from typing import Any
@@ -34,7 +34,8 @@ def of_run(mission: Mission, run: rdv.Run) -> dict[str, Any]:
     if run.limit_broken:
         handling = "It was clipped." if mission.scenario.simulation.clip else "It was not clipped."
         warnings.append(
-            f"Thrust limit exceeded: the command reached ({as_text(run.peak_thrust)}) N, against ({as_text(run.max_thrust)}) N. {handling}"
+            f"Thrust limit exceeded: the command reached ({as_text(run.peak_thrust)}) N, "
+            f"against ({as_text(run.max_thrust)}) N. {handling}"
         )
     if run.diverged:
         verdict = f"Diverged after {run.time[-1]:,.0f} s"
@@ -42,8 +43,14 @@ def of_run(mission: Mission, run: rdv.Run) -> dict[str, Any]:
         verdict = f"Arrived after {run.settling_time:,.0f} s"
     else:
         miss = np.abs(run.final_state - mission.reference.goal).reshape(2, 3).max(axis=1)
-        verdict = f"Not arrived: still {miss[0]:.3g} m and {miss[1]:.2g} m/s from the goal after {mission.duration:,.0f} s"
-    verdict += f", on {run.delta_v:.3g} m/s, {'exceeding' if run.limit_broken else 'within'} the thrust limits."
+        verdict = (
+            f"Not arrived: still {miss[0]:.3g} m and {miss[1]:.2g} m/s from the goal after "
+            f"{mission.duration:,.0f} s"
+        )
+    verdict += (
+        f", on {run.delta_v:.3g} m/s, {'exceeding' if run.limit_broken else 'within'} the "
+        "thrust limits."
+    )
     flags = {
         "settled": np.isfinite(run.settling_time),
         "limit_broken": run.limit_broken,
@@ -73,7 +80,8 @@ def of_campaign(mission: Mission, study: rdv.Campaign, seed: int) -> dict[str, A
         | {k: study.percentiles(v, _LEVELS) for k, v in _QUANTITIES.items()},
     }
     verdict = (
-        f"{study.settled.sum():,} of {len(study):,} runs arrived, {study.limit_broken.sum():,} exceeded "
+        f"{study.settled.sum():,} of {len(study):,} runs arrived, "
+        f"{study.limit_broken.sum():,} exceeded "
         f"a thrust limit, and {study.diverged.sum():,} diverged."
     )
     return _record("campaign", mission, seed, verdict, warnings, results)
@@ -86,7 +94,8 @@ def assumptions(mission: Mission) -> list[str]:
     most = 0.01 if getattr(options, "law", None) == "pd" else options.most_eccentricity
     if orbit.eccentricity > most:
         warnings.append(
-            f"Too eccentric: {options.method} assumes an eccentricity below about {most:g}, and this orbit's is {orbit.eccentricity:.3g}."
+            f"Too eccentric: {options.method} assumes an eccentricity below about "
+            f"{most:g}, and this orbit's is {orbit.eccentricity:.3g}."
         )
     places = np.vstack([mission.state, mission.reference.state(mission.reference.grid())])
     farthest, reach = (
@@ -95,7 +104,8 @@ def assumptions(mission: Mission) -> list[str]:
     )
     if farthest > reach:
         warnings.append(
-            f"Too far: the linear model is good to about {reach / 1e3:.0f} km, and this mission reaches {farthest / 1e3:,.0f} km."
+            f"Too far: the linear model is good to about {reach / 1e3:.0f} km, and this "
+            f"mission reaches {farthest / 1e3:,.0f} km."
         )
     if (
         certificate

@@ -120,7 +120,7 @@ def two_impulse(orbit: Orbit, state: ArrayLike, duration: float) -> TwoImpulse:
     transition = elliptic_transition(orbit, check.positive("duration", duration))
     departure = np.zeros(3)
     for axes, motion in [([0, 1], "in-plane"), ([2], "out-of-plane")]:
-        steering = transition[np.ix_(axes, np.add(axes, 3))]
+        steering = transition[axes, 3:][:, axes]
         drift = transition[axes, :3] @ start[:3]
         if np.linalg.svd(steering, compute_uv=False)[-1] > 1e-6 * duration:
             departure[axes] = -np.linalg.solve(steering, drift)

@@ -40,10 +40,10 @@ def trajectory(runs: Mapping[str, Any], caption: str) -> None:
     play = {"label": "Play", "method": "animate", "args": [None, {"frame": {"duration": 80}}]}
     axes = {f"{label[0]}axis": {"title": f"{label} (m)", "nticks": 4} for label in LABELS["hill"]}
     fig.update_layout(
-        scene=axes | {"aspectmode": "cube", "camera": {"eye": {"x": 1.7, "y": -1.7, "z": 1.0}}},
+        scene=axes | {"aspectmode": "cube", "camera": {"eye": {"x": 1.9, "y": 1.1, "z": 0.9}}},
         sliders=[{"steps": steps, "x": 0.2, "len": 0.75, "currentvalue": {"prefix": "Time (s): "}}],
         updatemenus=[{"type": "buttons", "buttons": [play], "x": 0.17, "y": -0.08}],
-        margin={"l": 0, "r": 0, "t": 30, "b": 0},
+        margin={"l": 0, "r": 0, "t": 30, "b": 110},
     )
     _display(fig, caption, 520)
 
@@ -94,7 +94,9 @@ def _display(fig: go.Figure, caption: str, height: int) -> None:
     # JupyterLab draws the first form; the book's pages, which load plotly once, use the second.
     forms = {
         "application/vnd.plotly.v1+json": json.loads(fig.to_json()) | {"config": config},
-        "text/html": f'<div class="rdv-plot" role="group" aria-label="{escape(caption)}">{plot}</div>',
+        "text/html": (
+            f'<div class="rdv-plot" role="group" aria-label="{escape(caption)}">{plot}</div>'
+        ),
     }
     display(forms, raw=True)
     display({"text/html": f'<p class="rdv-caption">{escape(caption)}</p>'}, raw=True)

@@ -25,7 +25,8 @@ _COLOURS = {"hill": AXIS_COLOURS, "lvlh": AXIS_COLOURS[1:] + AXIS_COLOURS[:1]}
 def figure(rows: int = 1, columns: int = 1, height: float | None = None, **options: Any) -> Any:
     """A figure narrow enough to read on a phone, and its axes. `options` go to `subplots`."""
     fig = Figure((6.0, height or 1.2 + 1.8 * rows), layout="constrained")
-    axes = fig.subplots(rows, columns, **{"sharex": columns == 1} | options)
+    options.setdefault("sharex", columns == 1)
+    axes = fig.subplots(rows, columns, **options)
     for ax in fig.axes:
         ax.set_prop_cycle(color=OTHER_COLOURS)
         ax.grid(alpha=0.25)
@@ -61,7 +62,7 @@ def flight(run: Any, frame: str = "hill") -> Figure:
 
 
 def path(ax: Any, state: Any, **style: Any) -> None:
-    """Plot rows of Hill states in the orbit plane, with a dot at the start and the target starred."""
+    """Plot rows of Hill states in the orbit plane, with the start and the target marked."""
     ax.plot(state[:, 1], state[:, 0], marker="o", markevery=[0], **style)
     ax.plot(0, 0, "*", color="#222222", markersize=11)
     ax.set(xlabel="y along-track (m)", ylabel="x radial (m)")

@@ -12,7 +12,8 @@ _PLACEHOLDER = re.compile(r"\{\{ ([\w.-]+) \}\}")
 
 def collect(notebooks: dict[str, Any]) -> tuple[list[dict[str, Any]], dict[str, str]]:
     """The claims that the chapters graded, and the values they glued, keyed `chapter.name`."""
-    claims, values = [], {}
+    claims = []
+    values: dict[str, str] = {}
     for chapter, notebook in notebooks.items():
         for cell in notebook.cells:
             for output in cell.get("outputs", []):

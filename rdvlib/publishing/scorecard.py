@@ -17,7 +17,7 @@ def fragments(claims: list[dict[str, Any]]) -> dict[str, str]:
         own = [by_id[f"{name}.{key}"] for key in data["claims"]]
         rows = [
             [_link(c["evidence"], c["statement"]) + f"<br><small>{escape(c['location'])}</small>"]
-            + [escape(text) for text in side_by_side(c)]
+            + [escape(text) for text in side_by_side(c, 6)]
             + [paper.badge(c["verdict"])]
             for c in own
         ]
@@ -47,4 +47,7 @@ def _link(address: str, text: str) -> str:
 def _table(headers: list[str], rows: list[list[str]]) -> str:
     head = "".join(f"<th>{header}</th>" for header in headers)
     body = "".join("<tr><td>" + "</td><td>".join(row) + "</td></tr>" for row in rows)
-    return f'<div class="rdv-table"><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>'
+    return (
+        "<div "
+        f'class="rdv-table"><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>'
+    )

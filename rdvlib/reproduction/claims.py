@@ -66,7 +66,7 @@ class Claim:
         return fields | {"note": (assumed + self.note).strip(), "verdict": self.verdict}
 
 
-def side_by_side(record: dict[str, Any]) -> tuple[str, str]:
+def side_by_side(record: dict[str, Any], digits: int = 4) -> tuple[str, str]:
     """The published and reproduced values of a claim's record, in a few words each."""
 
     def brief(value: Any, digits: int) -> str:
@@ -75,4 +75,4 @@ def side_by_side(record: dict[str, Any]) -> tuple[str, str]:
         return f"{as_text(value, digits)} {record['unit']}".strip()
 
     bound = "at most " if record["comparison"] == "at-most" else ""
-    return bound + brief(record["published"], 6), brief(record["reproduced"], 4)
+    return bound + brief(record["published"], 6), brief(record["reproduced"], digits)

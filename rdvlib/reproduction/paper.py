@@ -57,13 +57,13 @@ class Paper(Tabular):
         value = np.asarray(reproduced).tolist()
         claim = Claim(f"{self.name}.{key}", reproduced=value, **self._data["claims"][key])
         self.claims[key], record = claim, claim.record()
-        published, ours = side_by_side(record)
+        published, ours = side_by_side(record, digits=6)
         details = [f"Published: {published}. Here: {ours}.", record["note"]]
         if claim.tolerance:
             details.append(f"Tolerance {claim.tolerance:g}: {claim.tolerance_reason}.")
         html = (
             f'<div class="rdv-claim" id="{claim.id}">{badge(claim.verdict)} '
-            f"<strong>{escape(claim.statement)}</strong> [{escape(claim.location)}]<br>"
+            f"<strong>{escape(claim.statement)}</strong> · {escape(claim.location)}<br>"
             f"<small>{escape(' '.join(details))}</small></div>"
         )
         emit(html, f"{claim.id}: {claim.verdict}", claim=record)

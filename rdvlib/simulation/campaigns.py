@@ -132,7 +132,8 @@ def _parts(plan: Plan, certificate: Any, blocks: int, threads: int, client: Any)
             yield range(first, min(last, blocks))
             first = last
 
-    queue, running = tasks(), set()
+    queue = tasks()
+    running: set[Any] = set()
     try:
         while True:
             for task in islice(queue, workers + 1 - len(running)):

@@ -63,7 +63,7 @@ def python_law(function: Callable[[float, Array], Any], max_step: float) -> Iter
 
     @cache
     def fields_at(address: int) -> tuple[Array, Array, Array]:
-        bus = np.frombuffer((ctypes.c_char * BUS.itemsize).from_address(address), BUS)
+        bus = np.asarray((ctypes.c_uint8 * BUS.itemsize).from_address(address)).view(BUS)
         return bus["time"], bus["measured"][0, :, 0], bus["command"][0, :, 0]
 
     @ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p)

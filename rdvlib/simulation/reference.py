@@ -34,7 +34,11 @@ class Reference:
     @classmethod
     def hold(cls, point: ArrayLike) -> "Reference":
         """Stay at one point."""
-        return cls(PPoly(check.shaped("point", point, 3)[None, None], [0.0, 1.0]))
+        reference = cls(PPoly(check.shaped("point", point, 3)[None, None], [0.0, 1.0]))
+        # Keep only the rest at the end, so that there is no join for the integrator to stop at.
+        reference._coefficients = reference._coefficients[:, 1:].copy()
+        reference._breaks = np.array([0, np.inf])
+        return reference
 
     @classmethod
     def waypoints(cls, times: ArrayLike, points: ArrayLike) -> "Reference":
@@ -75,7 +79,7 @@ class Reference:
     @property
     def end_time(self) -> float:
         """When the path reaches its last point, s; zero for a fixed point."""
-        return float(self._breaks[-2]) if len(self._coefficients) > 1 else 0.0
+        return float(self._breaks[-2])
 
     @property
     def goal(self) -> Array:

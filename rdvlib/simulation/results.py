@@ -94,7 +94,8 @@ def record_run(plan: Plan, index: int, samples: int) -> Run:
     fields["memory"] = fields["memory"][:, : len(plan.law.memory_scale)]
     for name in kept.keys() & Run.__dataclass_fields__.keys():
         fields[name] = kept[name] if np.ndim(kept[name]) else float(kept[name])
-    return Run(**fields | {"diverged": bool(kept["diverged"])}, max_thrust=plan.chaser.max_thrust)
+    fields["diverged"] = bool(kept["diverged"])
+    return Run(**fields, max_thrust=plan.chaser.max_thrust)
 
 
 class Rate(NamedTuple):

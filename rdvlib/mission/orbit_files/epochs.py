@@ -54,7 +54,7 @@ def as_utc(epoch: datetime) -> str:
 
 
 def from_eme2000(frame: str, epoch: datetime) -> Array:
-    """The rotation from EME2000 axes to those of one of `FRAMES`, by the IAU 1976 and 1980 models."""
+    """The rotation from EME2000 axes to those of one of `FRAMES`, by the IAU 1976/80 models."""
     since = epoch + timedelta(seconds=32.184) - datetime(2000, 1, 1, 12)
     date = erfa.DJ00, since / timedelta(days=1)
     if frame in ("ICRF", "GCRF"):

@@ -98,7 +98,8 @@ def _choose(entries: list[Entry], wanted: str | None) -> list[Entry]:
             for e in list(objects.values())[:4]
         )
         raise ValueError(
-            f"holds {len(objects):,} objects{f' called {wanted!r}' if wanted else ''}, such as {some}; "
+            f"holds {len(objects):,} objects{f' called {wanted!r}' if wanted else ''}, "
+            f"such as {some}; "
             "choose one by name or number, with --object or the key 'object'"
         )
     return entries

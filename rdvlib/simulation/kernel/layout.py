@@ -63,9 +63,9 @@ PROBE = np.dtype(_lanes(state=6, command=3, delivered=3, cost_rate=1, outside=1)
 """A block at one instant. `outside` is above 1 outside the terminal box."""
 
 WORK = np.dtype(
-    [("slopes", "f8", (7, ROWS, LANES)), ("probes", PROBE, (3,))]
+    _floats(slopes=(7, ROWS, LANES))
     + _lanes(state=ROWS, trial=ROWS, landing=ROWS, frame=4, delivered=3, noise=6, offset=6, error=1)
-    + [("segment", "i8"), ("padding", "i8", (7,))]
+    + [("probes", PROBE, (3,)), ("segment", "i8")]
 )
 """The integrator's scratch space. No control law can reach it."""
 
