@@ -73,6 +73,7 @@ def against_peers() -> float:
         "rdvlib": fastest(library, [(t,) for t in (1e-3, 7e-4, 5e-4, 3e-4, 1e-4)], 32_768),
         "rdvlib, default tolerance": fastest(library, [(1e-5,)], 32_768),
         "scipy solve_ivp": fastest(bound(peers.scipy_loop), solvers, 32),
+        "scipy solve_ivp, untuned": fastest(bound(peers.scipy_loop), [("RK45", 1e-9, 1001)], 8),
         "python-control": fastest(bound(peers.control_loop), solvers, 32),
         "heyoka": fastest(bound(peers.heyoka_batches), batches, 8192),
         "heyoka, final state only": fastest(

@@ -142,7 +142,7 @@ def read_scenario(path: Path) -> Scenario:
 
 def validate(data: dict[str, Any]) -> Scenario:
     """A scenario from its tables, or a ValueError about the first thing wrong with them."""
-    if data.get("format", FORMAT) != FORMAT:
+    if type(data.get("format")) is int and data["format"] != FORMAT:
         raise ValueError(
             f"format: is {data['format']!r}; this version of rdvlib reads format {FORMAT}"
         )

@@ -1,6 +1,8 @@
 """Telling what kind of orbit file this is, and choosing an object from it."""
 
 import math
+import re
+import unicodedata
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -61,7 +63,7 @@ def _entries(text: str) -> list[Entry]:
         return list(ccsds.kvn_entries(text))
     if element_sets.ELEMENT_LINE.search(head):
         return list(element_sets.tle_entries(text))
-    if head.startswith(("[", "{")):
+    if head.startswith(("[", "{")) or re.search(r'"MEAN_MOTION"\s*:', head):
         return list(element_sets.json_entries(text))
     if "MEAN_MOTION" in head.upper():
         return list(element_sets.csv_entries(text))
@@ -70,7 +72,7 @@ def _entries(text: str) -> list[Entry]:
 
 def _key(label: str) -> str:
     """A label without its case or spacing; a catalogue number, Alpha-5 included, as digits."""
-    words = " ".join(label.upper().split())
+    words = " ".join(unicodedata.normalize("NFKC", label).upper().split())
     if (
         words.isascii()
         and words.isalnum()
@@ -94,7 +96,7 @@ def _choose(entries: list[Entry], wanted: str | None) -> list[Entry]:
     objects = {_key(e.number) or (e.name, e.designator): e for e in entries}
     if len(objects) > 1:
         some = ", ".join(
-            " / ".join(dict.fromkeys([e.name, e.number or e.designator]))
+            " / ".join(filter(None, dict.fromkeys([e.name, e.number or e.designator])))
             for e in list(objects.values())[:4]
         )
         raise ValueError(

@@ -44,7 +44,10 @@ def fly_blocks(
 
 @inlined
 def _copy(setup: Any, bus: Any, source: Any, target: Any) -> None:
-    for row in range(setup.rows):
+    for j in lanes(bus):
+        for row in range(FIRST_MEMORY):
+            target[row, j] = source[row, j]
+    for row in range(FIRST_MEMORY, setup.rows):
         for j in lanes(bus):
             target[row, j] = source[row, j]
 

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from rdvlib._compile import compilable, inlined
-from rdvlib.simulation.kernel.layout import lanes
+from rdvlib.simulation.kernel.layout import lanes, vector
 
 
 @inlined
@@ -114,8 +114,28 @@ def add_step(
         tally.settling_delta_v[j] = larger(tally.settling_delta_v[j], left * fuel)
     for j in lanes(bus):
         tally.delta_v[j] += spent[j]
+    # The range has a minimum inside the step only if it stops falling there.
+    turning = 0
     for j in lanes(bus):
-        _approach(tally, first.state, middle.state, last.state, j)
+        turning += (_dot(first.state, 0, 3, j) < 0) & (_dot(last.state, 0, 3, j) >= 0)
+    if turning:
+        for j in lanes(bus):
+            _approach(tally, first.state, middle.state, last.state, j)
+    for j in lanes(bus):
+        _keep_if_closer(tally, j, _dot(last.state, 0, 0, j), _dot(last.state, 3, 3, j))
+
+
+@inlined
+def _dot(state: Any, one: int, other: int, j: int) -> float:
+    a, b = vector(state, one, j), vector(state, other, j)
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+@inlined
+def _keep_if_closer(tally: Any, j: int, distance: float, speed: float) -> None:
+    least, speed_there = tally.closest_approach[j], tally.closing_speed[j]
+    tally.closing_speed[j] = speed if distance < least else speed_there
+    tally.closest_approach[j] = distance if distance < least else least
 
 
 @inlined
@@ -141,9 +161,7 @@ def _approach(tally: Any, first: Any, middle: Any, last: Any, j: int) -> None:
     for row in range(3, 6):
         b, c = parabola(first[row, j], middle[row, j], last[row, j])
         speed += (first[row, j] + s * (b + s * c)) ** 2
-    least, speed_there = tally.closest_approach[j], tally.closing_speed[j]
-    tally.closing_speed[j] = speed if distance < least else speed_there
-    tally.closest_approach[j] = distance if distance < least else least
+    _keep_if_closer(tally, j, distance, speed)
 
 
 @compilable
