@@ -1,6 +1,7 @@
 """The other four methods, each written again as a plain loop over scipy's solve_ivp."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ TOLERANCE = 1e-5
 _OPTIONS = {"rtol": TOLERANCE, "atol": 1e-7}
 
 
-def observer_based(m: Any, start: np.ndarray) -> np.ndarray:
+def observer_based(m: Any, start: np.ndarray, method: str) -> np.ndarray:
     law, (A, _) = m.controller, m.controller.model
     per_kg, LC = -law.gain / m.chaser.mass, law.correction
 
@@ -24,12 +25,11 @@ def observer_based(m: Any, start: np.ndarray) -> np.ndarray:
         estimate[3:] += push
         return np.append(two_body(m.orbit, s.tolist(), push)[0], estimate)
 
-    # The fast observer makes this stiff, which is what LSODA is for.
     first = [*start, *m.orbit.polar(0), *start[:3], 0, 0, 0]
-    return solve_ivp(rates, (0, m.duration), first, "LSODA", **_OPTIONS).y[:6, -1]
+    return solve_ivp(rates, (0, m.duration), first, method, **_OPTIONS).y[:6, -1]
 
 
-def sampled_data(m: Any, start: np.ndarray) -> np.ndarray:
+def sampled_data(m: Any, start: np.ndarray, method: str) -> np.ndarray:
     law, goal, h = m.controller, m.reference.goal, m.controller.sample_period
     state = np.array([*start, *m.orbit.polar(0), *law.preload @ (start - goal)])
 
@@ -41,11 +41,13 @@ def sampled_data(m: Any, start: np.ndarray) -> np.ndarray:
         push = (
             u * (1 + m.scenario.disturbances.thruster_ripple * np.sin(u)) / m.chaser.mass
         ).tolist()
-        state = solve_ivp(rates, (0, h), state, args=(push,), first_step=h, **_OPTIONS).y[:, -1]
+        state = solve_ivp(rates, (0, h), state, method, args=(push,), first_step=h, **_OPTIONS).y[
+            :, -1
+        ]
     return state[:6]
 
 
-def unknown_orbit(m: Any, start: np.ndarray) -> np.ndarray:
+def unknown_orbit(m: Any, start: np.ndarray, method: str) -> np.ndarray:
     law, T, p0, v0 = m.controller, m.duration, start[:3], start[3:]
     beta, tau, weights = law.observer_rate, law.delay, law.update_weights
     c2, c3 = -3 * p0 / T**2 - 2 * v0 / T, 2 * p0 / T**3 + v0 / T**2
@@ -69,12 +71,12 @@ def unknown_orbit(m: Any, start: np.ndarray) -> np.ndarray:
     for t in np.arange(0, T, tau):
         older, newer = newer, control(t, state, newer)[2]
         state = solve_ivp(
-            rates, (t, t + tau), state, args=(t,), first_step=0.999999 * tau, **_OPTIONS
+            rates, (t, t + tau), state, method, args=(t,), first_step=0.999999 * tau, **_OPTIONS
         ).y[:, -1]
     return state[:6]
 
 
-def lagrangian(m: Any, start: np.ndarray) -> np.ndarray:
+def lagrangian(m: Any, start: np.ndarray, method: str) -> np.ndarray:
     kp, kd, goal = m.controller.stiffness, m.controller.damping, m.reference.goal[:3]
 
     def rates(t: float, s: np.ndarray) -> list[float]:
@@ -87,37 +89,34 @@ def lagrangian(m: Any, start: np.ndarray) -> np.ndarray:
         return free
 
     first = [*start, *m.orbit.polar(0)]
-    return solve_ivp(rates, (0, m.duration), first, "LSODA", **_OPTIONS).y[:6, -1]
+    return solve_ivp(rates, (0, m.duration), first, method, **_OPTIONS).y[:6, -1]
 
 
-LOOPS = {
-    "observer-based": observer_based,
-    "sampled-data": sampled_data,
-    "unknown-orbit": unknown_orbit,
-    "lagrangian": lagrangian,
-}
+# The two continuous loops are stiff, so they are also given LSODA, which suits them better.
+CASES = [
+    ("observer-based", observer_based, "RK45"),
+    ("observer-based", observer_based, "LSODA"),
+    ("sampled-data", sampled_data, "RK45"),
+    ("unknown-orbit", unknown_orbit, "RK45"),
+    ("lagrangian", lagrangian, "RK45"),
+    ("lagrangian", lagrangian, "LSODA"),
+]
 
 
 def compare(seconds: Callable[[Callable[[], Any]], float]) -> rdv.Table:
     """Each method on its own example. The loops keep only the final state."""
 
-    def row(name: str, loop: Any) -> list[Any]:
+    def row(name: str, loop: Any, method: str) -> list[Any]:
         m = missions.load(FOLDER / f"{name}.toml")
         options = {"threads": 1, "progress": False, "tolerance": TOLERANCE}
         # The loops know nothing of a dispersed mass or phase, so only the start is scattered.
         scatter = rdv.Dispersion(m.scenario.dispersion.position_m)
-        flight = m._flight() | options | {"dispersion": scatter}
-        study = rdv.campaign(**flight, runs=64)
-        gap = np.linalg.norm((loop(m, study.initial_state[0]) - study.final_state[0])[:3])
-        pairs = [
-            (
-                512 / seconds(lambda: rdv.campaign(**flight, runs=512)),
-                1 / seconds(lambda: loop(m, m.state)),
-            )
-            for _ in range(3)
-        ]
-        fast, slow = np.max(pairs, axis=0)
-        return [name, fast, slow, fast / slow, 1e3 * gap]
+        fly = partial(rdv.campaign, **m._flight() | options, dispersion=scatter)
+        study = fly(runs=64)
+        gap = np.linalg.norm((loop(m, study.initial_state[0], method) - study.final_state[0])[:3])
+        work = partial(fly, runs=2048), partial(loop, m, m.state, method)
+        fast, slow = [2048, 1] / np.min([list(map(seconds, work)) for _ in range(3)], axis=0)
+        return [name, method, fast, slow, fast / slow, round(1e3 * gap, 2)]
 
-    headers = ["Method", "rdvlib runs/s", "solve_ivp runs/s", "Faster by", "They differ by (mm)"]
-    return rdv.Table(headers, [row(name, loop) for name, loop in LOOPS.items()], 3)
+    headers = ["Method", "Loop", "rdvlib runs/s", "Loop runs/s", "Faster by", "They differ by (mm)"]
+    return rdv.Table(headers, [row(*case) for case in CASES], 3)

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
+from functools import partial
 from itertools import product
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -92,10 +93,11 @@ def against_peers() -> float:
 
 
 def scaling(tolerance: float) -> None:
-    def least(runs: int, threads: int) -> float:
-        return min(seconds(lambda: ours(runs, threads, tolerance=tolerance)) for _ in range(3))
+    def round_of_three() -> list[float]:
+        cases = [(10**6, 1), (10**6, 2), (10**5, 1)]
+        return [seconds(partial(ours, *case, tolerance=tolerance)) for case in cases]
 
-    one, two, tenfold = least(10**6, 1), least(10**6, 2), least(10**5, 1)
+    one, two, tenfold = np.min([round_of_three() for _ in range(5)], axis=0)
     rows = [
         ["Two threads over one", one / two],
         ["A million runs over a hundred thousand, in time", one / tenfold],

@@ -308,12 +308,11 @@ linear = rdv.simulate(
 run = rdv.simulate(orbit, chaser, controller, start, duration, samples=samples)
 plants = {"Tschauner–Hempel": linear, "two-body": run}
 
-paper.grade(
-    "final-position-error", max(np.linalg.norm(r.final_state[:3]) for r in plants.values())
-)
-paper.grade(
-    "final-velocity-error", max(np.linalg.norm(r.final_state[3:]) for r in plants.values())
-)
+# Rounded up to a micrometre, below which the digits are the integrator's.
+ends = [np.linalg.norm(r.final_state.reshape(2, 3), axis=1) for r in plants.values()]
+misses = np.ceil(1e6 * np.max(ends, axis=0)) / 1e6
+paper.grade("final-position-error", misses[0])
+paper.grade("final-velocity-error", misses[1])
 paper.grade("control-magnitude", max(r.peak_thrust.max() for r in plants.values()))
 
 # %% tags=["hide-input"]

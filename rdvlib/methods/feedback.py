@@ -30,15 +30,28 @@ def holding_acceleration(frame: Any, position: Vector, velocity: Vector, wanted:
 
 
 @inlined
-def feed_forward(bus: Any, j: int, mass: float) -> Vector:
-    """The thrust (N) that would keep a chaser on the reference; it is also noted on the bus."""
+def add_feed_forward(bus: Any, mass: float) -> None:
+    """Add to the command the thrust that would keep a chaser of this mass on the reference."""
     path = bus.reference
-    needed = holding_acceleration(
-        frame_in(bus.frame, j), vector(path, 0, j), vector(path, 3, j), vector(path, 6, j)
-    )
-    thrust = mass * needed[0], mass * needed[1], mass * needed[2]
-    put(bus.feed_forward, 0, j, thrust)
-    return thrust
+    if mass:
+        for j in lanes(bus):
+            motion = vector(path, 0, j), vector(path, 3, j), vector(path, 6, j)
+            needed = holding_acceleration(frame_in(bus.frame, j), motion[0], motion[1], motion[2])
+            put(bus.feed_forward, 0, j, (mass * needed[0], mass * needed[1], mass * needed[2]))
+            for axis in range(3):
+                bus.command[axis, j] += bus.feed_forward[axis, j]
+
+
+@inlined
+def _row_times(p: Any, at: int, v: Any) -> float:
+    early = p[at] * v[0] + p[at + 1] * v[1] + p[at + 2] * v[2]
+    return early + p[at + 3] * v[3] + p[at + 4] * v[4] + p[at + 5] * v[5]
+
+
+@inlined
+def matrix_times(p: Any, at: int, v: Any) -> Vector:
+    """The 3 x 6 matrix stored from `p[at]`, times six values."""
+    return _row_times(p, at, v), _row_times(p, at + 6, v), _row_times(p, at + 12, v)
 
 
 def reserved_thrust(orbit: Orbit, chaser: Chaser, reference: Reference) -> Array:
@@ -87,11 +100,7 @@ def _feedback(bus: Any, parameters: Any) -> None:
             error = bus.measured[i, j] - bus.reference[i, j]
             x, y, z = x - K[i] * error, y - K[6 + i] * error, z - K[12 + i] * error
         bus.command[0, j], bus.command[1, j], bus.command[2, j] = x, y, z
-    if mass:
-        for j in lanes(bus):
-            thrust = feed_forward(bus, j, mass)
-            for axis in range(3):
-                bus.command[axis, j] += thrust[axis]
+    add_feed_forward(bus, mass)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

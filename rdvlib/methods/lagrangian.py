@@ -18,7 +18,7 @@ from rdvlib.motion.orbit import Orbit
 from rdvlib.simulation.conditions import Chaser
 from rdvlib.simulation.kernel.layout import lanes, put, vector
 from rdvlib.simulation.kernel.loop import frame_in
-from rdvlib.simulation.law import Law
+from rdvlib.simulation.law import STABLE_STEP, Law
 from rdvlib.simulation.reference import Reference, as_reference
 from rdvlib.tables import Table, Tabular
 
@@ -196,7 +196,7 @@ class LagrangianControl(Tabular):
             self.reference,
             memory_scale=(1.0,) * (self.kind == "adaptive"),
             knows_orbit=self.kind != "pd",
-            max_step=2.5 / self.damping.max(),
+            max_step=STABLE_STEP / self.damping.max(),
         )
 
     def table(self) -> Table:

@@ -13,15 +13,23 @@ from scipy.linalg import block_diag, null_space, solve_continuous_lyapunov
 from rdvlib import _checks as check
 from rdvlib import lmi
 from rdvlib._checks import Array
+from rdvlib._compile import inlined
 from rdvlib.lmi import blocks, sym
 from rdvlib.methods import lqr, robust_tracking
 from rdvlib.methods.certificate import Certificate, initial_errors, inverse, thrust_on
-from rdvlib.methods.feedback import StateFeedback, feed_forward, reserved_thrust, thrust_left
+from rdvlib.methods.feedback import (
+    StateFeedback,
+    add_feed_forward,
+    matrix_times,
+    reserved_thrust,
+    thrust_left,
+)
+from rdvlib.motion.equations import Vector
 from rdvlib.motion.linear import cw_model
 from rdvlib.motion.orbit import Orbit
 from rdvlib.simulation.conditions import Chaser
-from rdvlib.simulation.kernel.layout import lanes
-from rdvlib.simulation.law import Law
+from rdvlib.simulation.kernel.layout import lanes, put, vector
+from rdvlib.simulation.law import STABLE_STEP, Law
 from rdvlib.simulation.reference import as_reference
 from rdvlib.tables import STATE_NAMES
 
@@ -136,28 +144,41 @@ def _begin(bus: Any, p: Any) -> None:
 
 def _thrust(bus: Any, p: Any) -> None:
     for j in lanes(bus):
-        ahead = feed_forward(bus, j, p[_MASS])
-        for axis in range(3):
-            command = ahead[axis]
-            for i in range(6):
-                command -= p[6 * axis + i] * bus.memory[i, j]
-            bus.command[axis, j] = command
+        feedback = matrix_times(p, 0, vector(bus.memory, 0, j) + vector(bus.memory, 3, j))
+        put(bus.command, 0, j, (-feedback[0], -feedback[1], -feedback[2]))
+    add_feed_forward(bus, p[_MASS])
+
+
+@inlined
+def _surprise(bus: Any, first: int, j: int) -> Vector:
+    """Three rows of the measured error minus its estimate."""
+    x, r, e = (
+        vector(bus.measured, first, j),
+        vector(bus.reference, first, j),
+        vector(bus.memory, first, j),
+    )
+    return x[0] - r[0] - e[0], x[1] - r[1] - e[1], x[2] - r[2] - e[2]
+
+
+@inlined
+def _three_rates(p: Any, first: int, estimate: Any, surprise: Any) -> Vector:
+    """Three rows of A ê + LC (e - ê)."""
+    model = matrix_times(p, _MODEL + 6 * first, estimate)
+    correction = matrix_times(p, _CORRECTION + 6 * first, surprise)
+    return model[0] + correction[0], model[1] + correction[1], model[2] + correction[2]
 
 
 def _observe(bus: Any, p: Any) -> None:
     """The observer (7), on the tracking error."""
     for j in lanes(bus):
+        estimate = vector(bus.memory, 0, j) + vector(bus.memory, 3, j)
+        surprise = _surprise(bus, 0, j) + _surprise(bus, 3, j)
+        put(bus.memory_rate, 0, j, _three_rates(p, 0, estimate, surprise))
+        put(bus.memory_rate, 3, j, _three_rates(p, 3, estimate, surprise))
+    for j in lanes(bus):
         for axis in range(3):
-            bus.memory_rate[axis, j] = 0.0
             feedback = bus.applied[axis, j] - bus.feed_forward[axis, j]
-            bus.memory_rate[axis + 3, j] = p[_INVERSE_MASS] * feedback
-    for row in range(6):
-        for i in range(6):
-            model, correction = p[_MODEL + 6 * row + i], p[_CORRECTION + 6 * row + i]
-            if model or correction:
-                for j in lanes(bus):
-                    surprise = bus.measured[i, j] - bus.reference[i, j] - bus.memory[i, j]
-                    bus.memory_rate[row, j] += model * bus.memory[i, j] + correction * surprise
+            bus.memory_rate[axis + 3, j] += p[_INVERSE_MASS] * feedback
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -206,7 +227,9 @@ class ObserverFeedback(StateFeedback):
         A, B = self.model
         numbers = A, self.correction, B[3, 0], *self._first_estimate()
         hooks = {"begin": _begin, "rate": _observe, "memory_scale": (0.1,) * 3 + (1e-3,) * 3}
-        return self._law(_thrust, *numbers, **hooks, max_step=2 / np.abs(self.poles).max())
+        return self._law(
+            _thrust, *numbers, **hooks, max_step=STABLE_STEP / np.abs(self.poles).max()
+        )
 
 
 def certify(

@@ -16,7 +16,7 @@ from rdvlib.methods import lqr
 from rdvlib.methods.certificate import Certificate, initial_errors, inverse, thrust_on
 from rdvlib.methods.feedback import (
     StateFeedback,
-    feed_forward,
+    add_feed_forward,
     hold_stored,
     holding_acceleration,
     reserved_thrust,
@@ -26,7 +26,7 @@ from rdvlib.motion.equations import first_order_frame
 from rdvlib.motion.linear import LinearModel, cw_model
 from rdvlib.motion.orbit import Orbit
 from rdvlib.simulation.conditions import Chaser
-from rdvlib.simulation.kernel.layout import lanes
+from rdvlib.simulation.kernel.layout import lanes, put, vector
 from rdvlib.simulation.law import Law
 from rdvlib.simulation.reference import as_reference
 from rdvlib.tables import as_text
@@ -99,15 +99,17 @@ def _begin(bus: Any, p: Any) -> None:
 
 def _sample(bus: Any, p: Any) -> None:
     for j in lanes(bus):
-        ahead = feed_forward(bus, j, p[_MASS])
         for axis in range(3):
-            command = ahead[axis]
+            command = 0.0
             for i in range(6):
                 error = bus.measured[i, j] - p[_SUBTRACT_REFERENCE] * bus.reference[i, j]
                 command -= p[9 * axis + i] * error
             for i in range(3):
                 command -= p[9 * axis + 6 + i] * bus.memory[i, j]
-            bus.store[axis, j] = command
+            bus.command[axis, j] = command
+    add_feed_forward(bus, p[_MASS])
+    for j in lanes(bus):
+        put(bus.store, 0, j, vector(bus.command, 0, j))
 
 
 def _integrate(bus: Any, p: Any) -> None:

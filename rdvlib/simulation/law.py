@@ -16,6 +16,9 @@ from rdvlib._compile import callback
 from rdvlib.simulation.kernel.layout import BUS
 from rdvlib.simulation.reference import Reference, as_reference
 
+STABLE_STEP = 3.0
+"""A step this many times a law's shortest time constant still damps it, so the thrust is smooth."""
+
 Hook = Callable[[Any, Any], None]
 
 
