@@ -21,6 +21,7 @@ sphinx:
   config:
     myst_heading_anchors: 3
     suppress_warnings: [mystnb.unknown_mime_type]
+    nb_render_markdown_format: myst
     nb_code_prompt_show: Show the code
     nb_code_prompt_hide: Hide the code
     default_role: code

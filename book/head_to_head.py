@@ -36,7 +36,8 @@ r"""
 
 Each mission fixes a start, a deadline, and a terminal box in position and velocity. A method has
 **arrived** when it enters the box for good, which we check until one and a half times the deadline.
-Its fuel is the delta-v spent until then.
+Its fuel is the delta-v spent until then. The missions are those of the robust tracking, sampled-data
+and unknown-orbit papers, all with a 200 kg chaser. The deadlines and boxes are ours.
 """
 
 
@@ -85,9 +86,9 @@ missions = {
 
 # %% tags=["hide-input"]
 rdv.Table(
-    ["Mission", "Thrust limit (N)", "Deadline (s)", "Box (m, m/s)"],
+    ["Mission", "Start (m)", "Thrust limit (N)", "Deadline (s)", "Box (m, m/s)"],
     [
-        [name, m.chaser.max_thrust, m.deadline, m.box.half_widths[[0, 3]]]
+        [name, m.start[:3], m.chaser.max_thrust, m.deadline, m.box.half_widths[[0, 3]]]
         for name, m in missions.items()
     ],
 )
@@ -466,10 +467,11 @@ plots.show(
 
 # %% [markdown]
 r"""
-Each method fails in its own way. The gains that were designed on a nearly circular model are the
-first to suffer from eccentricity. The unknown-orbit law, with its fast observers, shrugs off weak
-thrusters but is the first to drown in noise. The observer-based law filters its measurements, and
-stands noise best. Weak thrusters slow every fixed gain down, until it misses the box.
+Each method fails in its own way. The observer-based law carries a circular-orbit model in its
+observer, so it suffers first from eccentricity; but it filters its measurements, and stands noise
+best. The unknown-orbit law is its opposite: its fast observers shrug off weak thrusters, and drown in
+noise. Weak thrusters slow every fixed gain down, until it misses the box. Plain state feedback flies
+far beyond the eccentricity for which anything was proved.
 
 ## Which to choose
 

@@ -12,7 +12,7 @@ chaser as a robot arm.
 **The verdict.**
 
 - The mathematics holds, apart from one misprinted symbol, and all three examples reproduce.
-- The note reports no thrust or fuel. Its docking takes {{ docking_fuel }} m/s, and reaches the target at {{ contact }} m/s.
+- The note reports no thrust or fuel. As we read it, its docking takes {{ docking_fuel }} m/s, and reaches the target at {{ contact }} m/s.
 - The two extensions that it suggests both work: a law in spherical coordinates, and one that learns the mass.
 
 Our copy has lost its minus signs, so we derive every equation afresh, and do not grade signs. This
@@ -47,9 +47,8 @@ damping = 0.1  # K_d, 1/s
 paper = Paper("lagrangian", globals())
 circle = rdv.Orbit(rdv.RADIUS_EARTH + altitude, 0)
 ellipse = rdv.Orbit(circle.semi_major_axis / (1 - eccentricity), eccentricity)
-chaser = rdv.Chaser(
-    mass=1, max_thrust=1
-)  # with 1 kg, a thrust in N is an acceleration in m/s²
+# With 1 kg, a thrust in N is an acceleration in m/s².
+chaser = rdv.Chaser(mass=1, max_thrust=1)
 start, hold_point = rdv.lvlh_to_hill(start_lvlh), rdv.lvlh_to_hill(hold_point_lvlh)
 n, hour = circle.mean_motion, 3600
 
@@ -124,27 +123,16 @@ def robot_form(q, position):
     swept = sp.Matrix([0, -w, 0]).cross(p)
     H, b = sp.simplify(J.T * J), sp.simplify(J.T * swept)
     U = sp.simplify(G * (p[0] ** 2 + p[1] ** 2 - 2 * p[2] ** 2) / 2 - swept.dot(swept) / 2)
-    inertial = sp.Matrix(
-        3,
-        3,
-        lambda i, j: (
-            sum(
-                (H[i, j].diff(q[k]) + H[i, k].diff(q[j]) - H[j, k].diff(q[i])) * rates[k]
-                for k in range(3)
-            )
-            / 2
-        ),
-    )
-    C = inertial + b.jacobian(q) - b.jacobian(q).T
-    return {
-        "q": q,
-        "rates": rates,
-        "p": p,
-        "H": H,
-        "C": C,
-        "U": U,
-        "g": U.diff(q) + b.diff(w) * dw,
-    }
+
+    def inertial(i, j):
+        slopes = [
+            H[i, j].diff(q[k]) + H[i, k].diff(q[j]) - H[j, k].diff(q[i]) for k in range(3)
+        ]
+        return rates.dot(slopes) / 2
+
+    C = sp.Matrix(3, 3, inertial) + b.jacobian(q) - b.jacobian(q).T
+    g = U.diff(q) + b.diff(w) * dw
+    return {"q": q, "rates": rates, "p": p, "H": H, "C": C, "U": U, "g": g}
 
 
 x, y, z, R, psi, theta = sp.symbols("x y z R psi theta")
@@ -191,7 +179,7 @@ equations themselves against the Tschauner–Hempel model and against two-body m
 """
 
 
-# %% tags=["nbval-check-output"]
+# %% tags=["hide-input", "nbval-check-output"]
 def vanishes(expression):
     return sp.simplify(sp.expand(sp.expand_trig(sp.Matrix([expression])))).is_zero_matrix
 

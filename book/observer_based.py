@@ -15,8 +15,7 @@ observer together, and how to *prove* that an LMI has no solution.
 - A larger Lyapunov matrix proves what the paper wanted to, for the paper's own gains.
 
 Our copy has lost the model's matrices, and its (14) is garbled. We rebuild (14) from (26), and
-infer that the model is that of the authors' [earlier paper](robust_tracking.ipynb), which they cite
-for it.
+infer that the model is that of the authors' [earlier paper](robust_tracking.ipynb).
 """
 
 # %% tags=["hide-input"]

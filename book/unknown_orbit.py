@@ -32,6 +32,7 @@ from rdvlib.motion import equations
 from rdvlib.motion.linear import frame_of
 from rdvlib.notebook import answer, glue, source
 from rdvlib.reproduction import Paper
+from rdvlib.tables import as_text
 
 # %% tags=["parameters"]
 semi_major_axis = 22926e3  # m
@@ -46,9 +47,8 @@ tilt = np.radians(paper["inclination_deg"])
 orbit = rdv.Orbit(
     semi_major_axis, eccentricity, tilt, true_anomaly=np.radians(true_anomaly_deg)
 )
-chaser = rdv.Chaser(
-    mass=1, max_thrust=0.1
-)  # with 1 kg, a thrust in N is an acceleration in m/s²
+# With 1 kg, a thrust in N is an acceleration in m/s².
+chaser = rdv.Chaser(mass=1, max_thrust=0.1)
 start = rdv.lvlh_to_hill(start_lvlh)
 
 
@@ -404,11 +404,11 @@ two-body motion straight to that. Samples at short range then count for little b
 error in $\hat w_0$ drops out.
 
 The table gives both estimators' errors, and how they move with each choice that the paper leaves
-open.
+open. A dash means that the fit failed its own plausibility checks, and gave no answer.
 """
 
 
-# %%
+# %% tags=["hide-input"]
 def errors_of(found, orbit=orbit):
     values = found.eccentricity, found.semi_major_axis, found.perigee_time
     truths, units = (
@@ -517,13 +517,13 @@ rdv.Table(
 r"""
 The fit's own error bars are on the cautious side. The paper's chain, given the first four of these
 records, passed its own plausibility checks on {{ chain_answers }} of them. Noise also costs fuel,
-because a fast observer passes it straight to the thrusters:
+because a fast loop passes it straight to the thrusters. Slide to slow every gain down together:
 """
 
 # %% tags=["hide-input"]
 cases = {}
-for factor in (1, 3, 10, 30):
-    law = replace(controller, observer_rate=controller.observer_rate / factor)
+for rate in (0.1, 0.05, 0.02, 0.01):
+    law = unknown_orbit.design(chaser, start, duration, stiffness=rate**2)
     flown = rdv.simulate(
         orbit,
         chaser,
@@ -534,12 +534,12 @@ for factor in (1, 3, 10, 30):
         samples=801,
         tolerance=1e-7,
     )
-    cases[f"{law.observer_rate:.2g} /s: {flown.delta_v:.0f} m/s"] = (
+    cases[f"{1 / rate:.0f} s, {flown.delta_v:.0f} m/s"] = (
         flown.time,
         1e3 * flown.thrust,
     )
 plots.slider(
-    "Observer rate β, and delta-v",
+    "Time constant, and delta-v",
     cases,
     "Control (mm/s²)",
     f"The noisy flight, in Hill axes. Without noise it takes {run.delta_v:.1f} m/s.",
@@ -578,7 +578,9 @@ for value in tqdm([0, 0.01, 0.2, 0.5, 0.8], leave=False):
         [
             value,
             *(
-                f"{np.sqrt(np.mean(c**2)):.2g} ({len(c)}/8)" if len(c) else "not determined"
+                f"{as_text(np.sqrt(np.mean(c**2)), 2)} ({len(c)}/8)"
+                if len(c)
+                else "not determined"
                 for c in known
             ),
         ]
@@ -640,7 +642,7 @@ r"""
 """
 
 # %% tags=["hide-input", "nbval-check-output"]
-paper if paper.unchanged else None
+paper
 
 # %% [markdown]
 r"""

@@ -12,6 +12,7 @@ import os
 import shlex
 import shutil
 import tempfile
+import textwrap
 from contextlib import redirect_stderr, redirect_stdout
 from io import StringIO
 from pathlib import Path
@@ -29,7 +30,8 @@ def shell(line, show=True):
     """Run an `rdv` command as a terminal would, and show or return what it prints."""
     with redirect_stdout(StringIO()) as printed, redirect_stderr(printed):
         cli.main(shlex.split(line)[1:])
-    return print(printed.getvalue()) if show else printed.getvalue()
+    lines = (textwrap.fill(row, 90) for row in printed.getvalue().splitlines())
+    return print(*lines, sep="\n") if show else printed.getvalue()
 
 
 # Work in a scratch folder, so that this page never touches your files.
@@ -133,6 +135,9 @@ max_thrust_n = 4
 [controller]
 method = "lagrangian"
 hold_point_m = [0, -50, 0]
+
+[simulation]
+duration_s = 12000
 """)
 shell("rdv run pair.toml")
 
@@ -219,3 +224,17 @@ Path("weak.toml").write_text(
     mission.example("cargo-ship").replace("max_thrust_n = 220", "max_thrust_n = 2")
 )
 shell("rdv run weak.toml")
+
+# %% [markdown]
+r"""
+**3.** How close does the inspector come to its target in the worst of 300 runs? Its hold point is
+30 m away.
+"""
+
+# %% tags=["solution"]
+Path("inspector.toml").write_text(mission.example("inspector"))
+study = mission.load("inspector.toml").campaign(300)
+answer(
+    f"{study.closest_approach.min():.0f} m, in run {study.closest_approach.argmin()}, because the law overshoots. A "
+    "certificate bounds thrust and cost, and says nothing about collisions. Use waypoints for the last stretch."
+)

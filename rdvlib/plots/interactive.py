@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from rdvlib.plots.still import AXIS_COLOURS, LABELS, OTHER_COLOURS
 
+_CAMERA = {"eye": {"x": 2.0, "y": 1.3, "z": 0.8}, "center": {"z": -0.2}}
 _AT_ONCE = {"mode": "immediate", "frame": {"duration": 0}, "transition": {"duration": 0}}
 
 
@@ -40,7 +41,7 @@ def trajectory(runs: Mapping[str, Any], caption: str) -> None:
     play = {"label": "Play", "method": "animate", "args": [None, {"frame": {"duration": 80}}]}
     axes = {f"{label[0]}axis": {"title": f"{label} (m)", "nticks": 4} for label in LABELS["hill"]}
     fig.update_layout(
-        scene=axes | {"aspectmode": "cube", "camera": {"eye": {"x": 1.9, "y": 1.1, "z": 0.9}}},
+        scene=axes | {"aspectmode": "cube", "camera": _CAMERA},
         sliders=[{"steps": steps, "x": 0.2, "len": 0.75, "currentvalue": {"prefix": "Time (s): "}}],
         updatemenus=[{"type": "buttons", "buttons": [play], "x": 0.17, "y": -0.08}],
         margin={"l": 0, "r": 0, "t": 30, "b": 110},
