@@ -115,7 +115,7 @@ def compare(seconds: Callable[[Callable[[], Any]], float]) -> rdv.Table:
         study = fly(runs=64)
         gap = np.linalg.norm((loop(m, study.initial_state[0], method) - study.final_state[0])[:3])
         work = partial(fly, runs=2048), partial(loop, m, m.state, method)
-        fast, slow = [2048, 1] / np.min([list(map(seconds, work)) for _ in range(3)], axis=0)
+        fast, slow = [2048, 1] / np.median([list(map(seconds, work)) for _ in range(3)], axis=0)
         return [name, method, fast, slow, fast / slow, round(1e3 * gap, 2)]
 
     headers = ["Method", "Loop", "rdvlib runs/s", "Loop runs/s", "Faster by", "They differ by (mm)"]

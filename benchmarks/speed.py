@@ -82,8 +82,8 @@ def against_peers() -> float:
         ),
     }
     # In turns, so that a busy moment on the machine cannot favour one of them.
-    rounds = [[runs / seconds(fly) for _, fly, runs in contenders.values()] for _ in range(7)]
-    rates = np.max(rounds, axis=0)
+    rounds = [[runs / seconds(fly) for _, fly, runs in contenders.values()] for _ in range(15)]
+    rates = np.median(rounds, axis=0)
     rows = [
         [name, str(setting), round(rate), rates[0] / rate]
         for (name, (setting, _, _)), rate in zip(contenders.items(), rates, strict=True)
@@ -93,11 +93,13 @@ def against_peers() -> float:
 
 
 def scaling(tolerance: float) -> None:
-    def round_of_three() -> list[float]:
-        cases = [(10**6, 1), (10**6, 2), (10**5, 1)]
-        return [seconds(partial(ours, *case, tolerance=tolerance)) for case in cases]
+    def each(runs: int, threads: int, times: int = 1) -> float:
+        fly = partial(ours, runs, threads, tolerance=tolerance)
+        return float(np.mean([seconds(fly) for _ in range(times)]))
 
-    one, two, tenfold = np.min([round_of_three() for _ in range(5)], axis=0)
+    # Ten of the small ones, so that every timing spans about the same stretch of the clock.
+    rounds = [[each(10**6, 1), each(10**6, 2), each(10**5, 1, times=10)] for _ in range(5)]
+    one, two, tenfold = np.median(rounds, axis=0)
     rows = [
         ["Two threads over one", one / two],
         ["A million runs over a hundred thousand, in time", one / tenfold],

@@ -10,8 +10,9 @@ from typing import Any
 from numba import cfunc, njit
 from numba.extending import register_jitable
 
-# NaN and infinity keep their meaning, since that is how a diverged run shows itself.
-_OPTIONS = {"fastmath": {"contract", "nsz", "arcp", "reassoc"}, "error_model": "numpy"}
+# No fast-math beyond the sign of zero. Reordered or fused arithmetic rounds differently in freshly
+# compiled and in cached code, and a run must give the same bits on every worker.
+_OPTIONS = {"fastmath": {"nsz"}, "error_model": "numpy"}
 
 
 # These allocate nothing, so they can do without reference counts (_nrt), which threads contend for.

@@ -206,3 +206,11 @@ def test_bad_arguments_are_named(change, name):
     }
     with pytest.raises(ValueError, match=name):
         rdv.simulate(**arguments | change)
+
+
+def test_cost_with_coupled_weights():
+    Q, R = np.eye(6) + 0.5, np.eye(3) + 0.2
+    law = StateFeedback(np.hstack([0.01 * np.eye(3), np.eye(3)]), state_weight=Q, thrust_weight=R)
+    run = rdv.simulate(CIRCLE, CHASER, law, START, 500, samples=5001)
+    rate = ((run.state @ Q) * run.state).sum(axis=1) + ((run.thrust @ R) * run.thrust).sum(axis=1)
+    assert run.cost == pytest.approx(np.trapezoid(rate, run.time), rel=1e-6)

@@ -175,6 +175,9 @@ class Plan:
             "goal": law.reference.goal,
             "inverse_box": 1 / self.box.half_widths,
             "nominal": law.reference.state(0),
+            "coupled_weights": any(
+                np.tril(W, -1).any() for W in (law.state_weight, law.thrust_weight)
+            ),
             "state_weight": law.state_weight,
             "thrust_weight": law.thrust_weight,
             "memory_scale": np.pad(np.array(law.memory_scale), (0, layout.MEMORY - memory)),

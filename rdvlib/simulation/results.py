@@ -29,7 +29,7 @@ class Run(Tabular):
         thrust: Delivered thrust, N; `command` is what the law asked for.
         memory: The law's integrated states; `store` holds its sampled ones.
         peak_thrust: Largest commanded magnitude on each axis, N, between samples too.
-        peak_delivered: The same for the delivered thrust.
+        peak_delivered: The same for the delivered thrust. In a replay, at the samples only.
         delta_v: Integral of the three axes' absolute delivered accelerations, m/s.
         cost: Integral of eᵀQe + uᵀRu, for the tracking error, the law's weights, and the
             command less any feed-forward.
@@ -88,6 +88,8 @@ def record_run(plan: Plan, index: int, samples: int) -> Run:
     block, lane = divmod(index, plan.lanes)
     history["state"][0] = plan.draw(index, index + 1)["initial_state"][0]
     kept = {k: v[lane] for k, v in plan.fly(range(block, block + 1), history, lane).items()}
+    if plan.lanes > 1:
+        kept["peak_delivered"] = np.abs(history["thrust"]).max(axis=0)
     if kept["diverged"]:
         history = history[: max(1, np.searchsorted(history["time"], kept["end_time"] * 0.999999))]
     fields: dict[str, Any] = {name: history[name].copy() for name in SAMPLE.names or ()}

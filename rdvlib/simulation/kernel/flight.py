@@ -169,7 +169,7 @@ def _fly(
         wanted = min(setup.max_step, max(proposed, wanted) if arrives else proposed)
 
         probe(setup, bus, work, last)
-        _copy(setup, bus, work.trial, work.landing)
+        _copy(setup, bus, work.trial, work.state)
         interpolate(setup, bus, work, step, 0.5)
         act(setup, start, bus, work, path, time + step / 2)
         probe(setup, bus, work, middle)
@@ -186,7 +186,6 @@ def _fly(
             _record(bus, work, samples[recorded], lane)
             recorded += 1
 
-        _copy(setup, bus, work.landing, work.state)
         _copy(setup, bus, work.slopes[6], work.slopes[0])
         first, last = last, first
         time, event = (stop if arrives else time + step), arrives
@@ -213,6 +212,9 @@ def _search_peaks(
     """Ask the law itself at each parabola's vertex, since a parabola overshoots a jump."""
     first, middle, last = probes
     for axis in range(3):
+        for instant in probes:
+            delivered = abs(instant.delivered[axis, 0])
+            tally.peak_delivered[axis, 0] = max(tally.peak_delivered[axis, 0], delivered)
         s, peak = vertex(first.command[axis, 0], middle.command[axis, 0], last.command[axis, 0])
         if 0 < s < 1 and peak > tally.peak_thrust[axis, 0]:
             interpolate(setup, bus, work, step, s)

@@ -42,7 +42,7 @@ BUS = np.dtype(
 
 SETUP = np.dtype(
     _scalars("i8", "model memory rows clip j2 knows_orbit moving search_peaks most_steps")
-    + _scalars("i8", "begin tick thrust rate parameters")
+    + _scalars("i8", "coupled_weights begin tick thrust rate parameters")
     + _scalars("f8", "mu momentum mean_motion eccentricity j2_strength duration tolerance")
     + _scalars("f8", "max_step period jitter noise_interval ripple small_length escape")
     + _floats(limit=(3,), push=(3,), noise=(6,), goal=(6,), inverse_box=(6,), nominal=(6,))
@@ -64,7 +64,7 @@ PROBE = np.dtype(_lanes(state=6, command=3, delivered=3, cost_rate=1, outside=1)
 
 WORK = np.dtype(
     _floats(slopes=(7, ROWS, LANES))
-    + _lanes(state=ROWS, trial=ROWS, landing=ROWS, frame=4, delivered=3, noise=6, offset=6, error=1)
+    + _lanes(state=ROWS, trial=ROWS, defect=ROWS, frame=4, delivered=3, noise=6, offset=6, error=1)
     + [("probes", PROBE, (3,)), ("segment", "i8")]
 )
 """The integrator's scratch space. No control law can reach it."""

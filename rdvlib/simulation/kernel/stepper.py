@@ -10,7 +10,7 @@ from rdvlib._compile import compilable, inlined
 from rdvlib.simulation.kernel.layout import FIRST_MEMORY, INVERSE_RADIUS, RADIAL_SPEED, lanes
 from rdvlib.simulation.kernel.loop import differentiate
 
-_A = np.vstack([np.pad(RK45.A, ((0, 0), (0, 1))), RK45.B])
+_A = np.vstack([np.pad(RK45.A, ((0, 0), (0, 2))), [*RK45.B, 0]])
 _C, _E, _P = np.append(RK45.C, 1.0), np.array(RK45.E), np.array(RK45.P)
 
 
@@ -57,7 +57,7 @@ def attempt(
 
 @inlined
 def _estimate_error(setup: Any, bus: Any, work: Any, step: float) -> None:
-    y, defect, factor = work.trial, work.landing, step / setup.tolerance
+    y, defect, factor = work.trial, work.defect, step / setup.tolerance
     for row in range(FIRST_MEMORY + setup.memory):
         for j in lanes(bus):
             slope = 0.0
@@ -65,14 +65,14 @@ def _estimate_error(setup: Any, bus: Any, work: Any, step: float) -> None:
                 if _E[stage]:
                     slope += _E[stage] * work.slopes[stage, row, j]
             defect[row, j] = (factor * slope) ** 2
-    small, n2, h2 = setup.small_length**2, setup.mean_motion**2, setup.momentum**2
+    small, n2, per_h2 = setup.small_length**2, setup.mean_motion**2, 1 / setup.momentum**2
     escape = setup.escape**2
     for j in lanes(bus):
         length = y[0, j] ** 2 + y[1, j] ** 2 + y[2, j] ** 2 + small
         speed = y[3, j] ** 2 + y[4, j] ** 2 + y[5, j] ** 2 + n2 * length
         error = (defect[0, j] + defect[1, j] + defect[2, j]) / length
         error += (defect[3, j] + defect[4, j] + defect[5, j]) / speed
-        error += (defect[INVERSE_RADIUS, j] + defect[RADIAL_SPEED, j] / h2) / y[
+        error += (defect[INVERSE_RADIUS, j] + defect[RADIAL_SPEED, j] * per_h2) / y[
             INVERSE_RADIUS, j
         ] ** 2
         work.error[j] = error if length < escape else math.inf
@@ -84,7 +84,10 @@ def _estimate_error(setup: Any, bus: Any, work: Any, step: float) -> None:
 
 @compilable
 def interpolate(setup: Any, bus: Any, work: Any, step: float, s: float) -> None:
-    """Set `work.trial` to the state at the fraction `s` of the step just taken."""
+    """Set `work.trial` to the state at the fraction `s` of the step just taken.
+
+    `work.state` must already be the end of that step.
+    """
     w0, w2, w3 = _weight(0, s) * step, _weight(2, s) * step, _weight(3, s) * step
     w4, w5, w6 = _weight(4, s) * step, _weight(5, s) * step, _weight(6, s) * step
     k = work.slopes
@@ -97,4 +100,7 @@ def interpolate(setup: Any, bus: Any, work: Any, step: float, s: float) -> None:
 
 @inlined
 def _weight(stage: int, s: float) -> float:
-    return s * (_P[stage, 0] + s * (_P[stage, 1] + s * (_P[stage, 2] + s * _P[stage, 3])))
+    return (
+        s * (_P[stage, 0] + s * (_P[stage, 1] + s * (_P[stage, 2] + s * _P[stage, 3])))
+        - _A[6, stage]
+    )

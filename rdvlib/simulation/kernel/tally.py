@@ -27,23 +27,30 @@ def probe(setup: Any, bus: Any, work: Any, into: Any) -> None:
         for axis in range(3):
             into.command[axis, j] = bus.command[axis, j]
             into.delivered[axis, j] = work.delivered[axis, j]
-        into.cost_rate[j] = 0.0
-    # The weights are usually diagonal, so most of these passes are skipped.
-    for a in range(6):
-        for b in range(a + 1):
-            weight = Q[a, b] if a == b else 2 * Q[a, b]
-            if weight:
-                for j in lanes(bus):
-                    first, second = y[a, j] - bus.reference[a, j], y[b, j] - bus.reference[b, j]
-                    into.cost_rate[j] += weight * first * second
-    for a in range(3):
-        for b in range(a + 1):
-            weight = R[a, b] if a == b else 2 * R[a, b]
-            if weight:
-                for j in lanes(bus):
-                    first = bus.command[a, j] - bus.feed_forward[a, j]
-                    second = bus.command[b, j] - bus.feed_forward[b, j]
-                    into.cost_rate[j] += weight * first * second
+    for j in lanes(bus):
+        rate = 0.0
+        for a in range(6):
+            rate += Q[a, a] * (y[a, j] - bus.reference[a, j]) ** 2
+        for a in range(3):
+            rate += R[a, a] * (bus.command[a, j] - bus.feed_forward[a, j]) ** 2
+        into.cost_rate[j] = rate
+    if setup.coupled_weights:
+        _add_cross_terms(setup, bus, work, into)
+
+
+@compilable
+def _add_cross_terms(setup: Any, bus: Any, work: Any, into: Any) -> None:
+    y, Q, R = work.trial, setup.state_weight, setup.thrust_weight
+    for j in lanes(bus):
+        for a in range(6):
+            for b in range(a):
+                first, second = y[a, j] - bus.reference[a, j], y[b, j] - bus.reference[b, j]
+                into.cost_rate[j] += 2 * Q[a, b] * first * second
+        for a in range(3):
+            for b in range(a):
+                first = bus.command[a, j] - bus.feed_forward[a, j]
+                second = bus.command[b, j] - bus.feed_forward[b, j]
+                into.cost_rate[j] += 2 * R[a, b] * first * second
 
 
 @inlined
@@ -74,9 +81,40 @@ def _mean_magnitude(a: float, middle: float, last: float) -> float:
     half = -0.5 * (b + math.copysign(math.sqrt(abs(b * b - 4 * a * c)), b))
     one, other = _unit(a / half), _unit(half / c)
     low, high = (one if one < other else other), larger(one, other)
-    b, c = b / 2, c / 3
+    b, c = b / 2, c * (1 / 3)
     to_low, to_high = low * (a + low * (b + low * c)), high * (a + high * (b + high * c))
     return abs(to_low) + abs(to_high - to_low) + abs(a + b + c - to_high)
+
+
+@inlined
+def _add_impulse(bus: Any, first: Any, middle: Any, last: Any, axis: int, total: Any) -> None:
+    """Add the mean magnitude of one thrust. Most steps have no change of sign, and are quick."""
+    crossings = 0
+    for j in lanes(bus):
+        b = middle[axis, j]
+        crossings += (first[axis, j] * b < 0) | (last[axis, j] * b <= 0)
+    if crossings:
+        for j in lanes(bus):
+            total[j] += _mean_magnitude(first[axis, j], middle[axis, j], last[axis, j])
+    else:
+        for j in lanes(bus):
+            total[j] += abs(first[axis, j] + 4 * middle[axis, j] + last[axis, j]) * (1 / 6)
+
+
+@inlined
+def _raise_peak(
+    setup: Any, bus: Any, first: Any, middle: Any, last: Any, axis: int, tally: Any
+) -> None:
+    close_calls = 0
+    for j in lanes(bus):
+        seen = larger(larger(abs(first[axis, j]), abs(middle[axis, j])), abs(last[axis, j]))
+        # A parabola exceeds the largest of its three values by a quarter at most.
+        close_calls += 1.25 * seen > tally.peak_thrust[axis, j]
+        tally.peak_thrust[axis, j] = larger(seen, tally.peak_thrust[axis, j])
+    if close_calls and not setup.search_peaks:
+        for j in lanes(bus):
+            between = vertex(first[axis, j], middle[axis, j], last[axis, j])[1]
+            tally.peak_thrust[axis, j] = larger(between, tally.peak_thrust[axis, j])
 
 
 @compilable
@@ -89,19 +127,13 @@ def add_step(
     for j in lanes(bus):
         spent[j] = 0.0
     for axis in range(3):
-        for j in lanes(bus):
-            a, b, c = first.delivered[axis, j], middle.delivered[axis, j], last.delivered[axis, j]
-            spent[j] += step * start.inverse_mass[j] * _mean_magnitude(a, b, c)
-            seen = larger(larger(abs(a), abs(b)), abs(c))
-            tally.peak_delivered[axis, j] = larger(tally.peak_delivered[axis, j], seen)
-        between = 0.0 if setup.search_peaks else 1.0
-        for j in lanes(bus):
-            a, b, c = first.command[axis, j], middle.command[axis, j], last.command[axis, j]
-            seen = larger(larger(abs(a), abs(b)), larger(abs(c), between * vertex(a, b, c)[1]))
-            tally.peak_thrust[axis, j] = larger(tally.peak_thrust[axis, j], seen)
+        _add_impulse(bus, first.delivered, middle.delivered, last.delivered, axis, spent)
+        _raise_peak(setup, bus, first.command, middle.command, last.command, axis, tally)
+    for j in lanes(bus):
+        spent[j] *= step * start.inverse_mass[j]
     for j in lanes(bus):
         simpson = first.cost_rate[j] + 4 * middle.cost_rate[j] + last.cost_rate[j]
-        tally.cost[j] += step * simpson / 6
+        tally.cost[j] += step / 6 * simpson
     for j in lanes(bus):
         a, b, c = first.outside[j], middle.outside[j], last.outside[j]
         s = 0.5 * _unit((a - 1) / (a - b))
