@@ -17,7 +17,7 @@ def as_text(value: Any, digits: int = 4) -> str:
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
     if isinstance(value, int | np.integer):
-        return f"{value:,}" if abs(value) >= 10**5 else str(value)
+        return f"{value:,}" if abs(int(value)) >= 10**5 else str(value)
     if value is not None and np.ndim(value):
         return ", ".join(as_text(item, digits) for item in value)
     if value is None or np.isnan(value):

@@ -194,3 +194,17 @@ def test_ctrl_c_stops_a_long_campaign_and_leaves_nothing(tmp_path):
 def test_bad_arguments_are_named(approach, change):
     with pytest.raises(ValueError, match=next(iter(change))):
         rdv.campaign(*approach, 10, **change)
+
+
+def test_an_interrupted_campaign_stops_its_threads(approach, monkeypatch):
+    def interrupt(futures, **_):
+        in_flight.extend(futures)
+        while not any(future.running() for future in futures):
+            time.sleep(0.01)
+        raise KeyboardInterrupt
+
+    in_flight = []
+    monkeypatch.setattr("rdvlib.simulation.campaigns.wait", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        rdv.campaign(*approach, 5e6, 64, disturbances=rdv.Disturbances(position_noise=1))
+    assert in_flight[0].exception() is not None, "the block was flown to its end"

@@ -88,6 +88,11 @@ def test_methods_take_their_own_options(fly, keys):
     assert fly(MINIMAL, ('"robust-tracking"', keys))[0]["delta_v_m_s"] != default["delta_v_m_s"]
 
 
+def test_the_controller_table_may_be_left_out(fly):
+    result, _ = fly(MINIMAL, ('[controller]\nmethod = "robust-tracking"', ""))
+    assert result["method"] == "robust-tracking"
+
+
 def test_how_a_scenario_was_saved_changes_nothing(fly):
     clean, _ = fly(MINIMAL)
     assert clean["peak_thrust_n"][0] == pytest.approx(44.62, abs=0.01)

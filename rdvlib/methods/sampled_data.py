@@ -213,8 +213,8 @@ def design(
     The delivered thrust can thus exceed the limit by that fraction. A hold point off the
     along-track axis needs steady thrust; there the thruster must be a fixed curve whose *slope*
     also stays in the sector, as any constant gain error does, and the cost is counted from the
-    steady command that results. A moving reference is flown, but
-    not certified. Other arguments are those of `robust_tracking.design`.
+    steady command that results. A moving reference is flown, but not certified. Other arguments
+    are those of `robust_tracking.design`.
 
     Args:
         sample_period: h, in seconds; by default about a fiftieth of the loop's time constant.

@@ -146,7 +146,7 @@ def validate(data: dict[str, Any]) -> Scenario:
         raise ValueError(
             f"format: is {data['format']!r}; this version of rdvlib reads format {FORMAT}"
         )
-    options = data.get("controller")
+    options = data.get("controller", {})
     if isinstance(options, dict):
         method = folded(options.get("method", "robust-tracking"))
         if not isinstance(method, str) or method not in METHODS:

@@ -150,4 +150,5 @@ def _parts(plan: Plan, certificate: Any, blocks: int, threads: int, client: Any)
     finally:
         for future in running:
             future.cancel()
+            plan.cancelled[0] = 1
         executor.shutdown(wait=False)

@@ -1,6 +1,6 @@
 """A checked description of a flight, and the bridge from it to the compiled integrator."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -46,6 +46,8 @@ class Plan:
     escape: float
     lanes: int
     most_steps: int = MOST_STEPS
+    # Setting this stops the blocks in flight, which Python could not otherwise interrupt.
+    cancelled: Array = field(default_factory=lambda: np.zeros(1))
 
     def __post_init__(self) -> None:
         kinds = {"orbit": Orbit, "chaser": Chaser, "disturbances": Disturbances, "box": Box}
@@ -107,7 +109,15 @@ class Plan:
         for i in range(0, len(blocks), batch):
             rng, part = np.random.default_rng([self.seed, 4, blocks[i]]), slice(i, i + batch)
             stalled = compiled(fly_blocks)(
-                setup, starts[part], *scratch, results[part], path, rng, samples, lane
+                setup,
+                starts[part],
+                *scratch,
+                results[part],
+                path,
+                rng,
+                samples,
+                lane,
+                self.cancelled,
             )
             if not np.isnan(stalled):
                 raise ValueError(

@@ -27,16 +27,18 @@ def fly_blocks(
     rng: Any,
     samples: Any,
     lane: int,
+    cancelled: Any,
 ) -> float:
     """Fly each block, and record `lane` at the times in `samples`.
 
-    Returns the time at which the budget of steps ran out, or NaN if it did not.
+    Returns the time at which the budget of steps ran out or another thread set `cancelled[0]`, or
+    NaN if every block was flown.
     """
     setup, bus, work, tally = setups[0], buses[0], works[0], tallies[0]
     for block in range(len(starts)):
         start, result = starts[block], results[block]
         _launch(setup, start, bus, work, tally, path, rng)
-        stalled = _fly(setup, start, bus, work, tally, result, path, rng, samples, lane)
+        stalled = _fly(setup, start, bus, work, tally, result, path, rng, samples, lane, cancelled)
         if not math.isnan(stalled):
             return stalled
     return math.nan
@@ -117,6 +119,7 @@ def _fly(
     rng: Any,
     samples: Any,
     lane: int,
+    cancelled: Any,
 ) -> float:
     first, middle, last = work.probes[0], work.probes[1], work.probes[2]
     breaks, duration = path[0], setup.duration
@@ -127,6 +130,8 @@ def _fly(
     next_noise = setup.noise_interval
     ticks, draws, event, stop = 0, 1, True, 0.0
     for _ in range(setup.most_steps):
+        if cancelled[0]:
+            break
         if event:
             if time >= next_noise - instant:
                 _draw_noise(setup, bus, work, rng)
