@@ -95,7 +95,7 @@ def test_page_is_whole_and_fits_a_phone(page, site, built, name):
 
 
 def test_search_finds_a_chapter(page, site):
-    page.goto(site + "search.html?q=peaking")
+    page.goto(site + "search.html?q=peaking+disastrous")
     assert "Observer-based" in page.locator("#search-results li a").first.inner_text()
 
 

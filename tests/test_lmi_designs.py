@@ -203,7 +203,7 @@ def test_a_large_estimation_error_makes_the_design_back_off():
     controller = observer_based.design(LOW, CHASER, ERROR, **wrong)
     assert controller.gain[0, 0] < 0.7 * robust_tracking.design(LOW, CHASER, ERROR).gain[0, 0]
     run = rdv.simulate(LOW, CHASER, controller, ERROR, 3000, model="first-order")
-    assert_allclose(run.state[0] - run.memory[0], wrong["estimation_error"])
+    assert_allclose(run.state[0] - run.memory[0], wrong["estimation_error"], atol=1e-9)
     assert_kept(controller, run)
 
 

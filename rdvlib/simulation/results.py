@@ -86,8 +86,9 @@ def record_run(plan: Plan, index: int, samples: int) -> Run:
     history = np.zeros(check.whole("samples", samples, 2, MOST_SAMPLES), SAMPLE)
     history["time"] = np.linspace(0, plan.duration, samples)
     block, lane = divmod(index, plan.lanes)
-    history["state"][0] = plan.draw(index, index + 1)["initial_state"][0]
     kept = {k: v[lane] for k, v in plan.fly(range(block, block + 1), history, lane).items()}
+    # Exactly, where the interpolant would be out by a rounding error.
+    history["state"][0] = kept["initial_state"]
     if plan.lanes > 1:
         kept["peak_delivered"] = np.abs(history["thrust"]).max(axis=0)
     if kept["diverged"]:
