@@ -47,9 +47,10 @@ def test_an_unstable_system_is_proved_infeasible():
     assert all(np.linalg.eigvalsh(Z)[0] > 0 for Z in caught.value.evidence.multipliers)
 
 
-def test_rounding_cannot_forge_a_proof():
-    """A proof against either of these problems solves the other, so at most one can have one."""
-    A, C = rdv.cw_model(1.12688e-3, 1).A, np.eye(3, 6)
+@pytest.mark.parametrize("n", np.linspace(1.10e-3, 1.15e-3, 6))
+def test_rounding_cannot_forge_a_proof(n):
+    """Both problems sit on the edge of feasibility, where only rounding could supply a proof."""
+    A, C = rdv.cw_model(n, 1).A, np.eye(3, 6)
     F = A - Paper("observer-based", {})["L"] @ C
     six, three = lmi.symmetric(np.eye(6)), lmi.symmetric(np.eye(3))
     problems = [
