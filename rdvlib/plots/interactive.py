@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from rdvlib.plots.still import AXIS_COLOURS, LABELS, OTHER_COLOURS
 
-_CAMERA = {"eye": {"x": 2.0, "y": 1.3, "z": 0.8}, "center": {"z": -0.2}}
+_CAMERA = {"eye": {"x": 2.2, "y": 1.45, "z": 0.9}, "center": {"z": -0.2}}
 _AT_ONCE = {"mode": "immediate", "frame": {"duration": 0}, "transition": {"duration": 0}}
 
 
