@@ -150,7 +150,9 @@ def test_noise_has_its_size_and_follows_its_seed():
         rdv.simulate(CIRCLE, CHASER, None, START, 4000, disturbances=sensors, samples=4001, seed=s)
         for s in (1, 1, 2)
     )
-    assert_allclose((one.measured - one.state).std(axis=0), [2, 2, 2, 0, 0, 0.1], rtol=0.05)
+    assert_allclose(
+        (one.measured - one.state).std(axis=0), [2, 2, 2, 0, 0, 0.1], rtol=0.05, atol=1e-12
+    )
     assert np.array_equal(one.measured, same.measured)
     assert not np.array_equal(one.measured, other.measured)
 
