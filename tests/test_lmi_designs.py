@@ -52,6 +52,13 @@ def assert_kept(controller, run):
     assert run.cost <= controller.cost_bound * (1 + 1e-6)
 
 
+def assert_kept_around_the_orbit(orbit, chaser, controller, error, thrust_rows):
+    for phase, start in enumerate(hardest_starts(controller, error, thrust_rows)):
+        turned = replace(orbit, true_anomaly=1.6 * phase)
+        run = rdv.simulate(turned, chaser, controller, start, orbit.period / 2, model="first-order")
+        assert_kept(controller, run)
+
+
 @pytest.mark.parametrize("seed", range(40))
 def test_robust_tracking_keeps_its_promises(seed):
     if not (found := designed(robust_tracking, seed)):
@@ -63,12 +70,7 @@ def test_robust_tracking_keeps_its_promises(seed):
         model, (np.eye(6), np.eye(3)), [error], chaser.max_thrust, **values
     )
     assert all(map(exactly_negative, matrices.values()))
-    for phase, start in enumerate(hardest_starts(controller, error, controller.gain)):
-        turned = replace(orbit, true_anomaly=1.6 * phase)
-        assert_kept(
-            controller,
-            rdv.simulate(turned, chaser, controller, start, orbit.period / 2, model="first-order"),
-        )
+    assert_kept_around_the_orbit(orbit, chaser, controller, error, controller.gain)
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -76,14 +78,8 @@ def test_observer_based_keeps_its_promises(seed):
     if not (found := designed(observer_based, seed)):
         return
     orbit, chaser, controller, error = found
-    for phase, start in enumerate(
-        hardest_starts(controller, error, np.hstack([controller.gain, -controller.gain]))
-    ):
-        turned = replace(orbit, true_anomaly=1.6 * phase)
-        assert_kept(
-            controller,
-            rdv.simulate(turned, chaser, controller, start, orbit.period / 2, model="first-order"),
-        )
+    thrust_rows = np.hstack([controller.gain, -controller.gain])
+    assert_kept_around_the_orbit(orbit, chaser, controller, error, thrust_rows)
 
 
 @pytest.mark.parametrize("seed", range(12))
