@@ -439,7 +439,7 @@ ax.axhline(1, color="grey", linestyle="--", label="edge of the ellipsoid")
 ax.set(xlabel="Time (s)", ylabel="$e^TX^{-1}e$")
 plots.show(
     fig,
-    "Example 2 on two-body motion, starting on the edge of the ellipsoid. The theorem says that the curve can only fall. Under the printed law the reference pushes it back up; with feed-forward it falls until only the error of the linear model is left.",
+    "Example 2 on two-body motion, starting on the edge of the ellipsoid. The theorem says that the curve can only fall. Under the printed law the reference pushes it back up; with feed-forward it falls until only the error of the linear model is left. Values below 1e-10 are drawn at that level.",
     "The printed law's level dips, climbs back to about one, and falls slowly. The repaired law's level falls by many powers of ten.",
 )
 on_path = rdv.simulate(*paper_case, repaired, climb.state(0), 2000)
